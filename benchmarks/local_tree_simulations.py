@@ -39,8 +39,11 @@ def chromosomes(
     pilot = simulate(history, tips, 1.0, seed, recombination_rate=0.0, num_replicates=200)
     mean_length = np.mean([each.first().total_branch_length for each in pilot])
     length = (2.5 * trees + 100) / mean_length
-    runs = simulate(history, tips, length, seed, num_replicates=count, **options)
-    return [_first_trees(run, trees) for run in runs]
+    while True:
+        runs = list(simulate(history, tips, length, seed, num_replicates=count, **options))
+        if all(run.num_trees > trees for run in runs):
+            return [_first_trees(run, trees) for run in runs]
+        length *= 2  # a very short tree can fill a chromosome alone
 
 
 def newick(sequence: tskit.TreeSequence, spans: bool = True, precision: int = 14) -> Iterable[str]:
