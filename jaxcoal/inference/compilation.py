@@ -103,7 +103,18 @@ def _is_array(leaf: Any) -> bool:
 def _program(call: Call, x64: bool, device: Any) -> Any:
     lowered = jax.jit(call.flat()).lower(*call.shapes)
     with disk_cache():
-        return lowered.compile()
+        return lowered.compile(_compiler_options())
+
+
+@cache
+def _compiler_options() -> dict[str, Any]:
+    """XLA's older code generator for CPUs, in the versions that have it. It takes half as long."""
+    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda: ()).lower().compile(options)
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options
 
 
 class _Ledger:

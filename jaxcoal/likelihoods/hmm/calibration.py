@@ -1,9 +1,13 @@
-"""How much a composite likelihood overstates its evidence.
+"""How much the likelihood overstates its evidence.
 
 Pairs of haplotypes from one population share much of their genealogy, so their scores at one
 locus are correlated. The design effect compares the variance of the scores summed over pairs,
 window by window, with what it would be were the pairs independent. Dividing the log-likelihood by
 it gives the posterior about the width of the sandwich estimate.
+
+The model is also never quite right. Its errors do not shrink with more sequence, so on a whole
+genome they overrule any prior, and N(t) turns into a comb of spikes that mimics them. The
+likelihood is therefore tempered, as in the coarsened posterior of Miller and Dunson (2019).
 """
 
 from collections import Counter
@@ -13,12 +17,22 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.linalg import eigh
 
+from jaxcoal.data import InputError
 from jaxcoal.likelihoods.hmm.tracks import Track
 
+# In heterozygous sites. With hotspots and calling errors, false swings begin at twice this.
+MAX_EVIDENCE = 100_000
 _WINDOWS = 100
 # A window should hold many independent segments of each pair.
 _LEAST_HETS = 150
 _DIRECTIONS = 5
+
+
+def capped_weight(tracks: Sequence[Track], max_evidence: float) -> float:
+    """The power of the likelihood that leaves it worth at most that many heterozygous sites."""
+    if not max_evidence > 0:
+        raise InputError(f"max_evidence is {max_evidence}", "Give a positive number.")
+    return min(1.0, max_evidence / sum(len(track.hets) for track in tracks))
 
 
 def overlap(tracks: Sequence[Track]) -> int:

@@ -29,6 +29,11 @@ from jaxcoal.likelihoods.hmm.survivals import Survivals
 from jaxcoal.likelihoods.hmm.tracks import SAME, Runs, Track, runs_of, tracks_of
 
 _RECURSIONS = {"skipping": Skips, "linear": Sites}
+_CAPPED = (
+    "All sites are used, but against the prior they count as at most {:,.0f} heterozygous ones. "
+    "Beyond that, hotspots and calling errors outweigh chance, and would show as false swings in "
+    "N. Raise --max-evidence only for data that follow the model closely, such as simulations."
+)
 
 
 class PairwiseSmcPrime(Likelihood):
@@ -37,7 +42,7 @@ class PairwiseSmcPrime(Likelihood):
     Attributes:
         times: the starts of the grid's cells, if there is a grid.
         sites: called sites, or bins, summed over pairs.
-        weight: the power to which the likelihood is raised; below 1 where pairs are correlated.
+        weight: the power to which the likelihood is raised; see `calibration`.
     """
 
     prime: ClassVar[bool] = True
@@ -56,6 +61,7 @@ class PairwiseSmcPrime(Likelihood):
         mutation_rate: float | None = None,
         recombination_rate: float | None = None,
         pattern: str | None = None,
+        max_evidence: float = calibration.MAX_EVIDENCE,
     ) -> Plan:
         """`pattern` groups intervals as psmc does, for the methods em (then the default) and ml."""
         name, pairs = "SMC'" if cls.prime else "SMC", len(data.pairs)
@@ -65,7 +71,10 @@ class PairwiseSmcPrime(Likelihood):
             f"of {compared}."
         )
         citation = "Li and Durbin 2011; Harris, Sheehan, Kamm and Song 2014"
-        return genome_plan(data, reason, citation, mutation_rate, recombination_rate, pattern)
+        plan = genome_plan(data, reason, citation, mutation_rate, recombination_rate, pattern)
+        if calibration.capped_weight(tracks_of(data), max_evidence) == 1:
+            return plan
+        return replace(plan, notes=(*plan.notes, _CAPPED.format(max_evidence)))
 
     @classmethod
     def prepare(
@@ -77,25 +86,25 @@ class PairwiseSmcPrime(Likelihood):
         pattern: str | None = None,
         recursion: str | None = None,
         calibrated: bool | None = None,
+        max_evidence: float = calibration.MAX_EVIDENCE,
     ) -> Self:
         """Digest the genomes.
 
         Args:
             states: how many hidden states, or the times at which they start.
             recursion: "skipping" or "linear"; by default the faster.
-            calibrated: whether to discount correlated pairs; by default only with a grid.
+            calibrated: whether to discount the likelihood; by default only with a grid.
+            max_evidence: if it is, it counts for at most this many heterozygous sites.
         """
         tracks = tracks_of(data)
         depth = Depth.of(tracks, data.bin_size)
         if states is None:
             states = len(parse_pattern(pattern)) + len(YOUNG) if pattern else STATES
-        model, weight = PairModel.of(data, depth, states, cls.prime), 1.0
-        if (grid is not None if calibrated is None else calibrated) and calibration.overlap(
-            tracks
-        ) > 1:
-            skips, weight = _calibrated(model, depth, tracks)
-        else:
-            skips = None
+        model, skips, weight = PairModel.of(data, depth, states, cls.prime), None, 1.0
+        if grid is not None if calibrated is None else calibrated:
+            if calibration.overlap(tracks) > 1:
+                skips, weight = _calibrated(model, depth, tracks)
+            weight = min(weight, calibration.capped_weight(tracks, max_evidence))
         runs = runs_of(tracks)
         kind = choose(_RECURSIONS, recursion or _faster(runs, len(model.starts)), "recursion")
         return cls(
