@@ -27,6 +27,7 @@ Advance = Callable[[Any, Any], tuple[Any, dict[str, Any], dict[str, Any]]]
 
 # R-hat cannot settle on chains much shorter than this.
 _LEAST_DRAWS = 200
+_GLANCE = 8
 _IN_TURN = ContextVar("in_turn", default=False)
 
 
@@ -79,8 +80,11 @@ def run_chains(advance: Advance, states: list[Any], settings: Settings) -> Estim
         _extend(chains, advance, goal, settings)
         length = min(chains[0].length, settings.max_draws)
         draws = _stack([chain.draws for chain in chains], length)
-        ess, rhat = worst(draws)
-        converged = ess >= settings.min_ess and rhat < settings.max_rhat
+        # A few of the quantities can show, for far less work, that the chains are too short.
+        for every in (1,) if length >= settings.max_draws else (_GLANCE, 1):
+            ess, rhat = worst(draws, every)
+            if not (converged := ess >= settings.min_ess and rhat < settings.max_rhat):
+                break
         if converged or length >= settings.max_draws:
             break
         # Both shortfalls shrink in proportion to the chains' length.

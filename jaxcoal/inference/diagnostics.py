@@ -8,12 +8,13 @@ from scipy import fft
 from scipy.special import ndtri
 
 
-def worst(draws: Mapping[str, np.ndarray]) -> tuple[float, float]:
+def worst(draws: Mapping[str, np.ndarray], every: int = 1) -> tuple[float, float]:
     """The least bulk ESS and the largest R-hat over (chains, draws, ...) arrays.
 
+    Of each array, only one quantity in `every` is looked at.
     Quantities that never vary are left out; if none varies, nothing has mixed.
     """
-    table = np.concatenate([x.reshape(*x.shape[:2], -1) for x in draws.values()], axis=2)
+    table = np.dstack([x.reshape(*x.shape[:2], -1)[..., ::every] for x in draws.values()])
     table = table[..., np.ptp(table, axis=(0, 1)) > 0]
     if not table.size:
         return 0.0, np.inf

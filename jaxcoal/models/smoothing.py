@@ -58,7 +58,7 @@ class Brownian(Smoothing):
 
 
 class Trend(Smoothing):
-    """Brownian motion plus a growth rate that wanders, with a memory of a quarter of the grid.
+    """Brownian motion plus a growth rate that wanders, with a memory of half the grid.
 
     Sustained growth then costs less than under `Brownian`, and sudden change no more. `scale`,
     the sd of the Brownian part's change over the grid, is exponential with mean 1.
@@ -70,7 +70,7 @@ class Trend(Smoothing):
     def field(self, frame: Frame) -> dist.Distribution:
         step = self._scale(_exponential(1.0, frame)) / frame.cells**0.5
         lags = np.abs(np.subtract.outer(*[np.arange(frame.cells - 1)] * 2)) / frame.cells
-        covariance = np.eye(frame.cells - 1) + 6 / frame.cells * np.exp(-4 * lags)
+        covariance = np.eye(frame.cells - 1) + 20 / frame.cells * np.exp(-2 * lags)
         return RandomWalk(ScaledNormal(step, np.linalg.cholesky(covariance)), _level(frame))
 
 
