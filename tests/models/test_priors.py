@@ -24,7 +24,7 @@ def integrated(steps, level_sd):
 
 
 STEPS = np.eye(CELLS - 1) * SCALE**2 / CELLS
-TREND = 6 * (SCALE / CELLS) ** 2 * np.exp(-4 * LAGS[1:, 1:])
+TREND = 20 * (SCALE / CELLS) ** 2 * np.exp(-2 * LAGS[1:, 1:])
 SLOPES = integrated(np.eye(CELLS - 2) * SCALE**2 / CELLS**3, LEVEL_SD / CELLS)
 GAUSSIAN = {
     "brownian": (CENTRE, integrated(STEPS, LEVEL_SD)),
