@@ -95,12 +95,15 @@ def speed(bench: Bench) -> None:
     count, singles = bench.arguments.trees, bench.trees(bench.arguments.separate)
     cores = bench.arguments.cores
     print(f"Time per tree on {cores} core(s). Separate commands also write the plot and report.")
-    runs = [bench.command(["fit", path, *bench.options], cores) for path in (singles[0], *singles)]
-    separate, separate_cpu, _ = np.mean(runs[1:], axis=0)
-    print(
-        f"  {len(singles)} separate commands: {separate:.2f} s each ({separate_cpu:.2f} s of CPU)"
-    )
+
+    def apart(paths: Sequence[Path]) -> list[Run]:
+        return [bench.command(["fit", path, *bench.options], cores) for path in paths]
+
+    # Before and after the batch, as a machine's speed drifts. The first fills the cache.
+    runs = apart([singles[0], *singles[::2]])[1:]
     first, whole = bench.start_up(cores, bench.options), bench.batch(count, cores, bench.options)
+    separate, cpu, _ = np.mean(runs + apart(singles[1::2]), axis=0)
+    print(f"  {len(singles)} separate commands: {separate:.2f} s each ({cpu:.2f} s of CPU)")
     print(f"  measured at {count:,} trees: {separate * count / whole.seconds:.1f}x (target 20x)")
     if count < TARGET_TREES:
         each = _at_target(first, whole, cores, count) / TARGET_TREES
@@ -145,7 +148,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="a tenth of the trees")
     parser.add_argument("--trees", type=int, help="for speed and workers; default 1,000")
     parser.add_argument("--memory-trees", type=int, help="the larger batch; default 10,000")
-    parser.add_argument("--separate", type=int, default=3, help="separate commands to time")
+    parser.add_argument("--separate", type=int, default=10, help="separate commands to time")
     parser.add_argument("--cores", type=int, default=1, help="for both sides of speed")
     parser.add_argument("--method", help="for both sides; default: as `jaxcoal fit` chooses")
     parser.add_argument("--reports", action="store_true", help="the batch writes them too")

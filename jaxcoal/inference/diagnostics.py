@@ -27,27 +27,36 @@ def ess_and_rhat(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     half = table.shape[1] // 2
     split = np.concatenate([table[:, :half], table[:, -half:]])
     values = np.ascontiguousarray(np.moveaxis(split, 2, 0), dtype=float)
-    bulk, median = _normal_scores(values)
-    tails, _ = _normal_scores(np.abs(values - median[:, None, None]))
+    flat = values.reshape(len(values), -1)
+    order = _flat_order(flat)
+    ordered, count = flat.ravel()[order], flat.shape[1]
+    folded = np.abs(ordered - (ordered[:, [(count - 1) // 2]] + ordered[:, [count // 2]]) / 2)
+    # Each row falls and then rises, which a stable sort merges in one pass.
+    inward = _flat_order(folded, stable=True)
+    bulk = _normal_scores(ordered, order).reshape(values.shape)
+    tails = _normal_scores(folded.ravel()[inward], order.ravel()[inward]).reshape(values.shape)
     with np.errstate(all="ignore"):
         rhat = np.fmax(*(gelman_rubin(np.moveaxis(each, 0, 2)) for each in (bulk, tails)))
         return _effective_size(bulk), rhat
 
 
-def _normal_scores(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Normal quantiles of the average ranks of (quantities, chains, draws), and the medians."""
-    flat = values.reshape(len(values), -1)
-    count = flat.shape[1]
-    order = np.argsort(flat, axis=1) + count * np.arange(len(flat))[:, None]
-    ordered = flat.ravel()[order]
-    begins = np.ones(flat.shape, dtype=bool)
+def _flat_order(rows: np.ndarray, stable: bool = False) -> np.ndarray:
+    """Indices into the flattened array that sort each row."""
+    return np.argsort(rows, axis=1, stable=stable) + rows.shape[1] * np.arange(len(rows))[:, None]
+
+
+def _normal_scores(ordered: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Normal quantiles of the average ranks within sorted rows, put at their flat `places`."""
+    count = ordered.shape[1]
+    begins = np.ones(ordered.shape, dtype=bool)
     begins[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
     first = np.flatnonzero(begins)
-    ties = np.diff(first, append=flat.size)
+    ties = np.diff(first, append=ordered.size)
     by_twice_rank = ndtri((np.arange(2 * count) / 2 + 5 / 8) / (count + 1 / 4))
-    scores = np.empty(flat.size)
-    scores[order.ravel()] = np.repeat(by_twice_rank[2 * (first % count) + ties - 1], ties)
-    return scores.reshape(values.shape), (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
+    ranks = np.broadcast_to(np.arange(count), ordered.shape)[begins]
+    scores = np.empty(ordered.size)
+    scores[places.ravel()] = np.repeat(by_twice_rank[2 * ranks + ties - 1], ties)
+    return scores
 
 
 def _effective_size(values: np.ndarray) -> np.ndarray:

@@ -121,12 +121,14 @@ class Surface:
             return modes
         stride = _STRIDE / self.target.layout.precision_power
         # Toward rougher curves first: from there a heavy-tailed prior finds its jumps.
+        # Toward smoother ones the density ends in a long, even slope, which needs fewer steps.
         for direction in (-stride, stride):
-            edge = modes[0]
+            edge, fall = modes[0], 0.0
             for _ in range(20):
-                edge = self.at_scale(edge, edge.position[-1] + direction)
+                pace = 3 if fall > _DEPTH / 3 and direction == stride else 1
+                edge = self.at_scale(edge, edge.position[-1] + pace * direction)
                 modes.append(edge)
-                if edge.log_marginal < best_of(modes).log_marginal - _DEPTH:
+                if (fall := best_of(modes).log_marginal - edge.log_marginal) > _DEPTH:
                     break
         return self._refine(sorted(modes, key=lambda mode: mode.position[-1]))
 

@@ -96,7 +96,7 @@ def sample(target: Target, kernel: Kernel, settings: Settings, acceptance: float
         return block.state, block.draws, block.stats
 
     # Where transitions diverge, start again with shorter steps.
-    for aim in (acceptance, *(higher for higher in (0.8, 0.95, 0.99) if higher > acceptance)):
+    for aim in (acceptance, *(higher for higher in (0.95, 0.99) if higher > acceptance)):
         warm_up.tune_step(aim)
         estimate = run_chains(keep, list(warm_up.states), settings)
         if not (estimate.converged and estimate.diverges):

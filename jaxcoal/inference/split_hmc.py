@@ -48,6 +48,6 @@ def _step(key: Any, state: Any, log_density: Callable, step_size: Any) -> tuple[
 SPLIT_HMC = Kernel(blackjax.hmc.init, _step)
 
 
-def run(problem: Problem, settings: Settings, *, target_acceptance: float = 0.85) -> Estimate:
+def run(problem: Problem, settings: Settings, *, target_acceptance: float = 0.95) -> Estimate:
     """Sample the posterior. Raise `target_acceptance` toward 1 if transitions diverge."""
     return sample(problem.target(settings), SPLIT_HMC, settings, target_acceptance)
