@@ -2,10 +2,14 @@
 
 import shutil
 import subprocess
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+import msprime
 import numpy as np
+import tskit
 
 MUTATION_RATE = 1.25e-8
 BIN = 100
@@ -41,10 +45,15 @@ HISTORIES = {
 }
 
 
-def simulate(history: History, length: float, seed: int, individuals: int = 1):  # type: ignore[no-untyped-def]
-    """A tree sequence with mutations, under the full coalescent with recombination."""
-    import msprime
-
+def simulate(
+    history: History,
+    length: float,
+    seed: int,
+    individuals: int = 1,
+    rates: tuple[Any, Any] | None = None,
+) -> tskit.TreeSequence:
+    """With mutations, under the full coalescent. `rates`: maps of recombination and mutation."""
+    recombination, mutation = rates or (history.recombination_rate, MUTATION_RATE)
     demography = msprime.Demography.isolated_model([history.sizes[0]])
     for time, size in zip(history.times[1:], history.sizes[1:], strict=True):
         demography.add_population_parameters_change(time, initial_size=size)
@@ -52,26 +61,59 @@ def simulate(history: History, length: float, seed: int, individuals: int = 1): 
         individuals,
         demography=demography,
         sequence_length=length,
-        recombination_rate=history.recombination_rate,
+        recombination_rate=recombination,
         random_seed=seed,
     )
-    return msprime.sim_mutations(ancestry, MUTATION_RATE, random_seed=seed)
+    return msprime.sim_mutations(ancestry, mutation, random_seed=seed)
 
 
 def psmcfa(name: str, seed: int, cache: Path, contigs: int = 6, length: int = 5_000_000) -> Path:
     """One diploid genome under the named history, in bins of 100 bases."""
-    path = cache / f"{name}-{seed}-{contigs}x{length}.psmcfa"
+    first = 1 + 1000 * (100 * seed + list(HISTORIES).index(name))
+    letters = (_letters(simulate(HISTORIES[name], length, first + i)) for i in range(contigs))
+    return _written(cache / f"{name}-{seed}-{contigs}x{length}.psmcfa", letters)
+
+
+def whole_genome(seed: int, cache: Path, flawed: bool, contigs: int = 1_500) -> Path:
+    """3 Gb under `SIM100`, in contigs of 2 Mb. If `flawed`, it breaks the model as real ones do."""
+    make = _flawed if flawed else lambda *arguments: _letters(simulate(*arguments))
+    letters = (make(SIM100, 2_000_000, 10_000 * seed + i) for i in range(contigs))
+    return _written(cache / f"{'flawed' if flawed else 'whole'}-{seed}-{contigs}.psmcfa", letters)
+
+
+def _flawed(history: History, length: int, seed: int) -> np.ndarray:
+    """Hotspots, an uneven mutation rate, false and missing calls, and a little inbreeding."""
+    random = np.random.default_rng(seed)
+
+    def uneven(rates: np.ndarray) -> msprime.RateMap:
+        return msprime.RateMap(position=np.linspace(0, length, len(rates) + 1), rate=rates)
+
+    # Three quarters of the recombination falls in a fifth of the sequence, as in humans.
+    hotspots = uneven(history.recombination_rate * random.gamma(0.3, 1 / 0.3, length // 5_000))
+    mutation = uneven(MUTATION_RATE * random.lognormal(0, 0.2, length // 100_000))
+    letters = _letters(simulate(history, length, seed, rates=(hotspots, mutation)))
+    if random.random() < 0.01:
+        letters[: 1_500_000 // BIN] = b"T"
+    if random.random() < 0.5:  # a collapsed duplication
+        letters[random.integers(len(letters) - 60) + random.choice(60, 36, replace=False)] = b"K"
+    letters[random.random(len(letters)) < 5e-4] = b"K"
+    for start in random.integers(len(letters), size=30):
+        letters[start : start + random.integers(1, 60)] = b"N"
+    return letters
+
+
+def _letters(sequence: tskit.TreeSequence) -> np.ndarray:
+    genotypes = sequence.genotype_matrix()
+    different = sequence.sites_position[genotypes[:, 0] != genotypes[:, 1]]
+    letters = np.full(int(sequence.sequence_length) // BIN, b"T")
+    letters[different.astype(int) // BIN] = b"K"
+    return letters
+
+
+def _written(path: Path, contigs: Iterable[np.ndarray]) -> Path:
     if not path.exists():
-        cache.mkdir(parents=True, exist_ok=True)
-        first = 1 + 1000 * (100 * seed + list(HISTORIES).index(name))
-        records = []
-        for contig in range(contigs):
-            sequence = simulate(HISTORIES[name], length, first + contig)
-            genotypes = sequence.genotype_matrix()
-            different = sequence.sites_position[genotypes[:, 0] != genotypes[:, 1]]
-            letters = np.full(length // BIN, b"T")
-            letters[different.astype(int) // BIN] = b"K"
-            records.append(f">{contig + 1}\n{letters.tobytes().decode()}\n")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        records = [f">{i}\n{each.tobytes().decode()}\n" for i, each in enumerate(contigs, 1)]
         path.write_text("".join(records))
     return path
 

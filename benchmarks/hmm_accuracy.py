@@ -8,6 +8,7 @@ fresh simulations are computed if it is on PATH (a minute each), and kept in the
 import argparse
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,11 +21,12 @@ from benchmarks.genome_simulations import (
     psmcfa,
     run_psmc,
     simulate,
+    whole_genome,
 )
 from jaxcoal.results.peers import read_peer
 
 TIMES = np.geomspace(400, 80_000, 200)
-CASES = ("sim100a", "sim100b", *HISTORIES, "diploids", "yoruba", "french")
+CASES = ("sim100a", "sim100b", *HISTORIES, "diploids", "whole", "flawed", "yoruba", "french")
 
 
 def peer_sizes(path: Path, times: np.ndarray) -> np.ndarray:
@@ -44,8 +46,10 @@ def checks(fit: jaxcoal.Fit) -> str:
     )
 
 
-def simulated(name: str, data: jaxcoal.data.Data, truth: History, psmc: Path | None) -> list[float]:
-    fit = jaxcoal.fit(data, mutation_rate=MUTATION_RATE, seed=1)
+def simulated(
+    name: str, data: jaxcoal.data.Data, truth: History, psmc: Path | None, **options: Any
+) -> list[float]:
+    fit = jaxcoal.fit(data, mutation_rate=MUTATION_RATE, seed=1, **options)
     lower, median, upper = np.quantile(fit.size(TIMES), [0.025, 0.5, 0.975], axis=0)
     sizes = truth.size_at(TIMES)
     row = [
@@ -82,6 +86,7 @@ def main() -> None:
     parser.add_argument("--shared", type=Path, default=Path("../shared"))
     parser.add_argument("--cache", type=Path, default=Path(tempfile.gettempdir()) / "jaxcoal-psmc")
     parser.add_argument("--seed", type=int, default=1, help="of the fresh simulations")
+    parser.add_argument("--max-evidence", type=float, help="for the genomes of 3 Gb")
     parser.add_argument("--quick", action="store_true", help="only the constant history")
     arguments = parser.parse_args()
     if set(arguments.cases) - set(CASES):
@@ -97,6 +102,9 @@ def main() -> None:
         elif name == "diploids":
             sequence = simulate(SIM100, 1e7, arguments.seed, individuals=8)
             simulated("8 diploids of 10 Mb", jaxcoal.read(sequence, kind="genomes"), SIM100, None)
+        elif name in ("whole", "flawed"):
+            data = jaxcoal.read(whole_genome(arguments.seed, arguments.cache, name == "flawed"))
+            simulated(f"3 Gb, {name}", data, SIM100, None, max_evidence=arguments.max_evidence)
         else:
             real(name, shared)
     if rows:

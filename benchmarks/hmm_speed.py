@@ -20,18 +20,15 @@ import jax
 import numpy as np
 
 import jaxcoal
-from benchmarks.genome_simulations import MUTATION_RATE, PSMC_OPTIONS, SIM100
+from benchmarks.genome_simulations import MUTATION_RATE, PSMC_OPTIONS, SIM100, whole_genome
 from jaxcoal.data.genomes import intersect
 from jaxcoal.likelihoods.hmm import PairwiseSmcPrime
 
 PARTS = ("gradient", "fit", "linear", "memory")
-# A fit in a process of its own, of so many renamed copies of a file's contigs.
+# A fit in a process of its own.
 _FIT = """
-import dataclasses, resource, sys, jaxcoal
+import resource, sys, jaxcoal
 data = jaxcoal.read(sys.argv[1])
-copies = [dataclasses.replace(c, name=f"{c.name}.{i}")
-          for i in range(int(sys.argv[2])) for c in data.contigs]
-data = dataclasses.replace(data, contigs=tuple(copies))
 fit = jaxcoal.fit(data, mutation_rate=1.25e-8, seed=1)
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1e3)
 print(f"{data.describe()}, converged {fit.converged}, peak {peak / 1e9:.2f} GB")
@@ -74,7 +71,7 @@ def _seconds(work: Callable[[], Any]) -> float:
 
 def report_fit(path: Path, psmc: float, cache: str) -> None:
     for run in ("first, compiling", "second, from the cache"):
-        seconds, said = child_seconds([sys.executable, "-c", _FIT, path, "1"], JAXCOAL_CACHE=cache)
+        seconds, said = child_seconds([sys.executable, "-c", _FIT, path], JAXCOAL_CACHE=cache)
         print(f"default fit ({run}): {seconds:.1f} s, {psmc / seconds:.1f} x psmc's", end=" ")
         print(f"{psmc:.0f} s (target 10 x); {said}")
 
@@ -118,7 +115,8 @@ def main() -> None:
         if "linear" in parts:
             report_linear(data, 5_000 if arguments.quick else 50_000)
         if "memory" in parts:
-            command = [sys.executable, "-c", _FIT, path, "30"]
+            genome = whole_genome(1, Path(folder), False, 150 if arguments.quick else 1_500)
+            command = [sys.executable, "-c", _FIT, genome]
             seconds, said = child_seconds(command, JAXCOAL_CACHE=folder)
             print(f"default fit of {said} (target 4 GB for 3 Gb), {seconds:.0f} s")
 

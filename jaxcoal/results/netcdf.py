@@ -37,7 +37,9 @@ def write(fit: Fit, target: Path | BinaryIO) -> None:
     with h5py.File(target, "w", track_order=True) as file:
         for name, (field, leading) in _GROUPS.items():
             if variables := getattr(fit, field):
-                _write_group(file.create_group(name, track_order=True), variables, leading, fit.times)
+                _write_group(
+                    file.create_group(name, track_order=True), variables, leading, fit.times
+                )
         file["posterior"].attrs.update(attributes)
 
 
