@@ -16,6 +16,7 @@ from jaxcoal.inference.batch import jobs
 from jaxcoal.inference.batch.driver import run_batch
 from jaxcoal.inference.batch.jobs import Job, Outcome
 from jaxcoal.inference.batch.work import Orders
+from jaxcoal.io.formats import FILE_OPTIONS
 from jaxcoal.io.manifest import Cell, Entry, read_manifest
 from jaxcoal.io.tables import heading
 
@@ -125,6 +126,6 @@ def _setting(column: str, cell: Cell, entry: Entry) -> tuple[str, Any]:
 def _located(name: str, value: Any, folder: Path) -> Any:
     """A file's absolute path, since a worker may stand in another folder."""
     is_word = (name, value) in (("dates", "names"), ("ancestral", "unknown"))
-    if name not in jobs.FILE_OPTIONS or is_word:
+    if name not in FILE_OPTIONS or is_word:
         return value
     return str(folder / os.path.expanduser(value))

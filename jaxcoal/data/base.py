@@ -5,6 +5,8 @@ from typing import ClassVar
 
 from jaxcoal.data.errors import InputError
 
+UNITS_PER_YEAR = {"years": 1.0, "months": 12.0, "weeks": 365.25 / 7, "days": 365.25}
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Data:

@@ -163,6 +163,15 @@ def contains(stretches: np.ndarray, positions: np.ndarray) -> np.ndarray:
     return np.searchsorted(stretches.ravel(), positions, side="right") % 2 == 1
 
 
+def sites_before(stretches: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """How many sites of the ascending, disjoint (k, 2) stretches lie before each position."""
+    if not len(stretches):
+        return np.zeros(positions.shape)
+    sizes = stretches[:, 1] - stretches[:, 0]
+    totals = np.column_stack([np.cumsum(sizes) - sizes, np.cumsum(sizes)])
+    return np.interp(positions, stretches.ravel(), totals.ravel())
+
+
 def stretches_from_counts(positions: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """Called stretches from multihetsep's counts of called sites up to and including each variant.
 

@@ -58,7 +58,7 @@ def map_chains(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any
             return jax.block_until_ready(function(item))
 
     def run_all() -> list[Any]:
-        if _IN_TURN.get():
+        if _IN_TURN.get() or available_cores() == 1:
             return list(map(function, items))
         with ThreadPoolExecutor(available_cores()) as pool:
             futures = [pool.submit(copy_context().run, run, item) for item in items]

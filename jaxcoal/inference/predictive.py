@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import kolmogorov
 
 from jaxcoal.data import Genealogies
+from jaxcoal.data.subsets import evenly_spaced
 from jaxcoal.inference.estimate import Estimate
 
 # Larger data are thinned to these sizes, which bounds the cost.
@@ -27,7 +28,7 @@ _FAULTS = {
 def add_checks(estimate: Estimate, data: Genealogies, knots: np.ndarray, stepped: bool) -> None:
     """Record the checks under "checks", and a note for each that fails."""
     log_size = estimate.draws["log_size"].reshape(-1, len(knots))
-    log_size = log_size[_spread(len(log_size), _DRAWS)]
+    log_size = log_size[evenly_spaced(len(log_size), _DRAWS)]
     if not stepped:
         log_size = (log_size + np.append(log_size[:, 1:], log_size[:, -1:], axis=1)) / 2
     exposure = exposures(data, knots)
@@ -39,7 +40,7 @@ def add_checks(estimate: Estimate, data: Genealogies, knots: np.ndarray, stepped
     spacing = np.sort(-np.expm1(-waits), axis=1)
     timing = np.cumsum(waits, axis=1)[:, :-1] / waits.sum(axis=1, keepdims=True)
     p_values = {"spacing": _p_value(spacing), "timing": _p_value(timing)}
-    shown = _spread(len(exposure), 40)
+    shown = evenly_spaced(len(exposure), 40)
     estimate.record["checks"] = {
         "p_values": p_values,
         "waits": len(exposure),
@@ -55,7 +56,7 @@ def add_checks(estimate: Estimate, data: Genealogies, knots: np.ndarray, stepped
 
 def exposures(data: Genealogies, starts: np.ndarray) -> np.ndarray:
     """(waits, cells) integrals of the number of pairs, with the waits in order of their start."""
-    chosen = _spread(len(data.tips), _MOST_LOCI)
+    chosen = evenly_spaced(len(data.tips), _MOST_LOCI)
     first = np.cumsum(data.tips) - data.tips
     rows, begins = [], []
     for locus in chosen:
@@ -64,7 +65,7 @@ def exposures(data: Genealogies, starts: np.ndarray) -> np.ndarray:
         mergers = data.coalescent_times[offset - locus : offset - locus + tips - 1]
         times, paired = _pair_time(samples, mergers)
         bounds = np.append(samples[0], mergers)
-        kept = _spread(len(mergers), _MOST_WAITS // len(chosen))
+        kept = evenly_spaced(len(mergers), _MOST_WAITS // len(chosen))
         low, high = (np.interp(bounds[kept + shift], times, paired)[:, None] for shift in (0, 1))
         edges = np.append(np.interp(starts, times, paired), paired[-1])
         rows.append(np.diff(np.clip(edges, low, high), axis=1))
@@ -87,7 +88,3 @@ def _p_value(uniforms: Any) -> float:
     distance = np.abs(uniforms - (np.arange(count) + 0.5) / count).max(axis=1) + 0.5 / count
     # Stephens's correction for finite samples.
     return float(kolmogorov((count**0.5 + 0.12 + 0.11 / count**0.5) * distance).mean())
-
-
-def _spread(count: int, most: int) -> np.ndarray:
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int)

@@ -15,12 +15,13 @@ from jaxcoal.inference.settings import Settings
 from jaxcoal.inference.sharding import spread
 from jaxcoal.inference.target import Target
 from jaxcoal.likelihoods import Likelihood, Plan
+from jaxcoal.likelihoods.base import as_arrays
 from jaxcoal.models import Frame, Prior
 from jaxcoal.models.custom import WholeModel
 from jaxcoal.models.datasets import Combined, prepared_likelihood
 from jaxcoal.models.history import history_model
 from jaxcoal.models.joint import Joint
-from jaxcoal.models.observing import Prepared, as_arrays
+from jaxcoal.models.observing import Prepared
 
 __all__ = ["Estimate", "Problem", "Settings"]
 

@@ -65,6 +65,12 @@ class Whitening(eqx.Module):
         along = self.pull * jnp.expm1(log_ratio) / precision + white / jnp.sqrt(precision)
         return self.centre + self.basis @ along, -jnp.sum(jnp.log(precision)) / 2
 
+    def inverse(self, along: Float[Array, " size"]) -> Float[Array, " size"]:
+        """The white coordinates, after correction, of the position `centre + basis @ along`."""
+        growth = jnp.expm1(self.rate * along[-1])
+        precision = 1 + self.prior_share * growth
+        return (along - self.pull * growth / precision) * jnp.sqrt(precision)
+
     def log_density(self, target: Target, white: Float[Array, " size"]) -> Float[Array, ""]:
         """The target's log-density in white coordinates."""
         position, log_determinant = self(white)

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from jaxcoal.data import InputError
+from jaxcoal.data.base import UNITS_PER_YEAR
 from jaxcoal.data.options import choose
 
-UNITS_PER_YEAR = {"years": 1.0, "months": 12.0, "weeks": 365.25 / 7, "days": 365.25}
 DAY = 1 / 365.25
 YEARS_ASSUMED = (
     "Nothing shows the time unit, so the calendar axis assumes years. If that is wrong, set "

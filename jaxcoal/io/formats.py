@@ -22,3 +22,5 @@ FORMATS: dict[str, tuple[str, ...]] = {
     "times_table": ("loci",),
     "haplotype_table": ("haplotypes",),
 }
+# The options, of `read` and of `fit`, whose value can be a file.
+FILE_OPTIONS = ("dates", "mask", "regions", "ancestral", "recombination_map", "covariates")

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from jaxcoal.data import Data, InputError
-from jaxcoal.data.genomes import intersect, merge
+from jaxcoal.data.genomes import intersect, merge, sites_before
 from jaxcoal.io.dates import Dating
 from jaxcoal.io.sites.ancestor import Ancestor
 from jaxcoal.io.sites.assembly import assemble, needed_length
 from jaxcoal.io.sites.columns import Columns, File
 from jaxcoal.io.sites.variants import Calls, Variants
-from jaxcoal.io.sites.windows import Windows, sites_before
+from jaxcoal.io.sites.windows import Windows
 from jaxcoal.io.source import Source, blaming
 from jaxcoal.io.vcf import MAX_POSITION, Vcf, is_vcf
 

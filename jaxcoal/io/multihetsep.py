@@ -79,7 +79,7 @@ def _rows(source: Source) -> Iterator[_Row]:
                 position = whole_number(match[2], "the position")
                 count = whole_number(match[3], "the count")
                 yield _Row(match[1], position, count, match[4].upper(), number)
-            elif started or re.search(r"[\s,;]\d+[\s,;]+\d+[\s,;]", line):
+            elif started or re.search(r"(^|[\s,;])\d+[\s,;]+\d+[\s,;]", line):
                 raise InputError(
                     f"{line[:40]!r} is not a multihetsep row",
                     "Give a contig, a position, a count of called sites and the alleles.",

@@ -11,7 +11,7 @@ from typing import Any
 from jaxcoal.data import Data, InputError, PosteriorSample
 from jaxcoal.data.options import accepted, choose, keywords, refuse_unused
 from jaxcoal.io.dates import YEARS_ASSUMED, decimal_year, unit_name
-from jaxcoal.io.formats import FORMATS
+from jaxcoal.io.formats import FILE_OPTIONS, FORMATS
 from jaxcoal.io.source import Source, blaming
 
 # Fields of every container, set here for the readers that have no use for them.
@@ -127,7 +127,7 @@ def _with_fields(data: Data, fields: dict[str, Any]) -> Data:
 
 def _checksums(sources: Sequence[Source], options: dict[str, Any]) -> tuple[tuple[str, str], ...]:
     """Of the input, and of the files that options name: they shape the result as much."""
-    named = map(options.get, ("dates", "mask", "regions", "ancestral", "recombination_map"))
+    named = map(options.get, FILE_OPTIONS)
     extra = [Source.of(item) for item in named if isinstance(item, str | PathLike) and isfile(item)]
     return tuple((each.name, each.checksum()) for each in [*sources, *extra] if each.value is None)
 

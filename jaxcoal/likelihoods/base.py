@@ -103,3 +103,8 @@ class Likelihood(eqx.Module):
         Returns the new log sizes, all rates, and the log-likelihood before the update.
         """
         raise InputError("this likelihood has no EM algorithm", "Use --method ml.")
+
+
+def as_arrays(rates: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """Rates as compiled code takes them, so that a new value does not compile a new program."""
+    return {name: np.asarray(value, dtype=float) for name, value in rates.items()}

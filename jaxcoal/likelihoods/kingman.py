@@ -20,16 +20,12 @@ class Kingman(Likelihood):
     def plan(cls, data: Genealogies) -> Plan:
         events = data.coalescent_times
         whole = cell_statistics(data, np.zeros(1))
-        # More loci inform the deep past, which frees cells for the recent one.
-        log_share = min(0.2 + 0.15 * np.log10(len(data.tips)), 0.6)
-        # Samples spread through time renew the lineages, so a tree can span many seasons or waves
-        # and informs all of them: expect more change, and look more closely.
         spread = float(np.ptp(data.sample_times) / events.max())
         cells = 200 if spread > 0.5 and len(events) >= 400 else 100
         return Plan(
             prior="trend",
-            change=1 + 4 * spread,
-            grid=Grid.automatic(events, cells, log_share),
+            change=expected_change(spread),
+            grid=tree_grid(events, cells, len(data.tips)),
             coarse_grid=Grid.quantiles(events, int(np.clip(np.sqrt(len(events)) / 1.5, 1, 30))),
             size=float(whole.exposure[0] / whole.counts[0]),
             reason=f"The input is {data.describe()}, so the likelihood is Kingman's coalescent.",
@@ -110,6 +106,19 @@ class KingmanEvents(Kingman):
         log_rates = -demography.log_size(self.knots) - jnp.log(self.ploidy)
         hazard = self.pairs[:-1] @ jnp.diff(demography.intensity(self.knots)) / self.ploidy
         return self.counts @ log_rates - hazard
+
+
+def tree_grid(events: np.ndarray, cells: int, loci: int) -> Grid:
+    """More loci inform the deep past, which frees cells for the recent one."""
+    return Grid.automatic(events, cells, log_share=min(0.2 + 0.15 * np.log10(loci), 0.6))
+
+
+def expected_change(spread: float) -> float:
+    """`Plan.change`, for samples taken over this share of a tree's height.
+
+    They renew the lineages, so the tree can span many seasons or waves and informs all of them.
+    """
+    return float(1 + 4 * spread)
 
 
 def cell_statistics(data: Genealogies, starts: np.ndarray) -> KingmanCells:

@@ -11,9 +11,10 @@ from jaxtyping import Array, Float
 from jaxcoal.data import InputError
 from jaxcoal.demography import Demography, Grid
 from jaxcoal.likelihoods import Likelihood, Plan
+from jaxcoal.likelihoods.base import as_arrays
 from jaxcoal.models.base import Frame
 from jaxcoal.models.datasets import Combined, Dataset, prepared_likelihood
-from jaxcoal.models.observing import Prepared, as_arrays
+from jaxcoal.models.observing import Prepared
 
 
 class Joint(Likelihood):

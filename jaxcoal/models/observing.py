@@ -13,6 +13,7 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxcoal.data import Data, InputError
 from jaxcoal.demography import Demography, PiecewiseConstant
 from jaxcoal.likelihoods import Likelihood, find_likelihood
+from jaxcoal.likelihoods.base import as_arrays
 from jaxcoal.likelihoods.precision import warn_if_float32
 from jaxcoal.models.base import Frame
 from jaxcoal.models.datasets import Dataset, prepared_likelihood
@@ -81,11 +82,6 @@ def observe(name: str, demography: Demography, data: Prepared | Data, **rates: A
         with jax.ensure_compile_time_eval():
             likelihood = prepared_likelihood(find_likelihood(data)[1], data, None, {})
     numpyro.factor(name, likelihood(demography, **rates))
-
-
-def as_arrays(rates: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """Rates in the form in which compiled code takes them as arguments."""
-    return {name: np.asarray(value, dtype=float) for name, value in rates.items()}
 
 
 def _scaled(demography: Demography, factor: Any) -> Demography:

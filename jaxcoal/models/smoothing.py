@@ -11,6 +11,10 @@ import numpyro.distributions as dist
 from jaxcoal.models.base import LEVEL_SD, Frame, GridPrior
 from jaxcoal.models.walks import Autoregression, RandomWalk, ScaledNormal, StudentWalk
 
+# Of the priors of the scale that the grid-free sampler shares: two means and a half-Cauchy's width.
+BROWNIAN_SCALE, OU_SCALE, IBM_SCALE = 1.5, 2.5, 12.0
+VAGUE_GAMMA = (0.001, 0.001)
+
 
 class Smoothing(GridPrior):
     """A prior with one smoothing scale.
@@ -31,7 +35,7 @@ class Smoothing(GridPrior):
         if self.precision is not None:
             return self.precision**-0.5
         hints: Any = {"start": start**-2, "precision_power": 1}
-        return numpyro.sample("precision", dist.Gamma(0.001, 0.001), infer=hints) ** -0.5
+        return numpyro.sample("precision", dist.Gamma(*VAGUE_GAMMA), infer=hints) ** -0.5
 
 
 def _normal(sd: Any, length: int) -> dist.Distribution:
@@ -53,7 +57,7 @@ class Brownian(Smoothing):
     description: ClassVar[str] = "a Brownian motion prior on log N"
 
     def field(self, frame: Frame) -> dist.Distribution:
-        step = self._scale(_exponential(1.5, frame)) / frame.cells**0.5
+        step = self._scale(_exponential(BROWNIAN_SCALE, frame)) / frame.cells**0.5
         return RandomWalk(_normal(step, frame.cells - 1), _level(frame))
 
 
@@ -116,7 +120,7 @@ class OrnsteinUhlenbeck(Smoothing):
     reversion: float = eqx.field(default=3.0, kw_only=True)
 
     def field(self, frame: Frame) -> dist.Distribution:
-        stationary_sd = self._scale(_exponential(2.5, frame)) / jnp.sqrt(2 * self.reversion)
+        stationary_sd = self._scale(_exponential(OU_SCALE, frame)) / jnp.sqrt(2 * self.reversion)
         hints: Any = {"start": frame.log_size}
         level = numpyro.sample("level", _level(frame), infer=hints)
         memory = jnp.exp(-self.reversion / frame.cells)
@@ -131,7 +135,8 @@ class IntegratedBrownian(Smoothing):
     description: ClassVar[str] = "an integrated Brownian motion prior on log N"
 
     def field(self, frame: Frame) -> dist.Distribution:
-        bend = self._scale(dist.HalfCauchy(12 * frame.change), start=12.0) / frame.cells**1.5
+        scale = self._scale(dist.HalfCauchy(IBM_SCALE * frame.change), start=IBM_SCALE)
+        bend = scale / frame.cells**1.5
         trend = dist.Normal(0.0, LEVEL_SD / frame.cells)
         return RandomWalk(RandomWalk(_normal(bend, frame.cells - 2), trend), _level(frame))
 

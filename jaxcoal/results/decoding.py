@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxcoal.results.band import inert
 from jaxcoal.results.folder import RECORD, publish
 from jaxcoal.results.units import Units
 
@@ -104,5 +105,4 @@ class Decoding:
 
 def _field(name: str) -> str:
     """A name as one column, which a spreadsheet will not take for a formula."""
-    plain = "_".join(name.split())
-    return f"'{plain}" if plain.startswith(("=", "+", "-", "@")) else plain
+    return inert("_".join(name.split()))

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-YEARS_IN = {"years": 1.0, "months": 1 / 12, "weeks": 7 / 365.25, "days": 1 / 365.25}
+from jaxcoal.data.base import UNITS_PER_YEAR
+
 _PLOIDIES = {1: "haploid individuals", 2: "diploid individuals"}
 
 
@@ -50,7 +51,7 @@ class Units:
             return self.generation_time
         if self.time is None and self.most_recent_date is not None:
             return 1.0
-        return YEARS_IN.get(self.time or "")
+        return 1 / UNITS_PER_YEAR[self.time] if self.time in UNITS_PER_YEAR else None
 
     @property
     def generations_per_unit(self) -> float | None:

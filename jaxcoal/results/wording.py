@@ -40,7 +40,8 @@ def diagnostics(run: Mapping[str, Any]) -> dict[str, str]:
     if run.get("min_ess") is not None:
         checks["least effective sample size"] = f"{run['min_ess']:,.0f}"
     if run.get("max_rhat") is not None:
-        checks["largest R-hat"] = f"{run['max_rhat']:.4f}"
+        # Rounded down, so that a value under the limit is never shown at it.
+        checks["largest R-hat"] = f"{math.floor(run['max_rhat'] * 1e4 + 1e-6) / 1e4:.4f}"
     if checks and run.get("divergences") is not None:
         checks["divergences"] = f"{run['divergences']:,}"
     return checks

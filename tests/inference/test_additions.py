@@ -100,6 +100,7 @@ def test_the_command_recovers_an_effect_and_a_sampling_exponent(tmp_path):
     assert fit.converged
     for name, value in (("effect_rain", 0.08), ("sampling_exponent", 1.0)):
         assert abs(fit.draws[name].mean() - value) < 3.3 * fit.draws[name].std() < value
+    assert [each["path"] for each in fit.run["inputs"]] == [str(paths[0]), str(paths[2])]
     assert fit.files["growth.csv"].startswith("time,median,lower,upper,growing\n0.5,")
     report = (tmp_path / "fit" / "report.html").read_text()
     assert all(text in report for text in ("Growth rate", "predictive checks", "effect rain"))

@@ -122,6 +122,11 @@ def test_multihetsep_keeps_the_called_sites_of_rows_that_it_drops():
     assert read_text(text, samples=[1, 3]).contigs[0].alleles.tolist() == [[-1, 0], [0, 1], [1, 0]]
 
 
+def test_a_first_multihetsep_row_without_its_contig_is_no_title():
+    with pytest.raises(jaxcoal.InputError, match="line 1"):
+        read_text("\t10\t4\tAC\n1\t30\t5\tAC\n1\t40\t10\tAC\n")
+
+
 def test_fasta_gaps_belong_to_their_sequence():
     data = read_text(">a\nNNACGT\n>b\nACAC-A\n>c\nATACGT\n", samples="c,a,b")
     (contig,) = data.contigs

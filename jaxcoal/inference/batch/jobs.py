@@ -11,13 +11,12 @@ from typing import Any, NamedTuple
 
 import jaxcoal
 from jaxcoal.data import InputError
+from jaxcoal.io.formats import FILE_OPTIONS
 from jaxcoal.io.source import Source
 from jaxcoal.results.folder import RECORD, STANDARD_FILES
 
 TABLE = "status.csv"
 REPORTS = ("plot.png", "report.html")
-# The options whose value can be a file.
-FILE_OPTIONS = ("dates", "mask", "regions", "ancestral", "recombination_map", "covariates")
 CONVERGED, NOT_CONVERGED, FAILED, WAITING = "converged", "not converged", "failed", "waiting"
 _LONGEST_NAME = 200
 

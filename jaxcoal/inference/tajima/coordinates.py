@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import equinox as eqx
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -57,8 +56,4 @@ class Coordinates(NamedTuple):
 
     def white(self, position: Float[Array, " size"]) -> Float[Array, " size"]:
         """The inverse of `whitening`."""
-        whitening = self.whitening
-        along = self.inverse_basis @ (position - whitening.centre)
-        growth = jnp.expm1(whitening.rate * along[-1])
-        precision = 1 + whitening.prior_share * growth
-        return (along - whitening.pull * growth / precision) * jnp.sqrt(precision)
+        return self.whitening.inverse(self.inverse_basis @ (position - self.whitening.centre))

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxcoal.data import Tree
 from jaxcoal.data.haplotypes import Haplotypes, Locus
+from jaxcoal.data.subsets import evenly_spaced
 from jaxcoal.inference.tajima.trees import Genealogy, Layout
 from jaxcoal.simulate.formats import as_newick
 
@@ -16,8 +17,8 @@ _MOST_GENEALOGIES, _MOST_TIPS = 200, 200_000
 def newick_draws(data: Haplotypes, layout: Layout, kept: list[Genealogy]) -> str:
     """Evenly spaced draws, one tree a line, locus after locus."""
     tips = sum(locus.samples for locus in data.loci)
-    count = min(len(kept), _MOST_GENEALOGIES, max(_MOST_TIPS // tips, 1))
-    chosen = [kept[index] for index in np.linspace(0, len(kept) - 1, count).astype(int)]
+    count = min(_MOST_GENEALOGIES, max(_MOST_TIPS // tips, 1))
+    chosen = [kept[index] for index in evenly_spaced(len(kept), count)]
     lines = []
     for index, locus in enumerate(data.loci):
         comment, labels = f"[&locus={index + 1}]" if len(data.loci) > 1 else "", _labels(locus)

@@ -11,6 +11,7 @@ import numpy as np
 from jaxcoal.data import InputError
 from jaxcoal.data.gaussian_processes import Brownian, IntegratedBrownian, OrnsteinUhlenbeck, Process
 from jaxcoal.models import Prior
+from jaxcoal.models.smoothing import BROWNIAN_SCALE, IBM_SCALE, OU_SCALE, VAGUE_GAMMA
 
 LEVEL_SD = 3.0
 # The paper's epsilon: the prior chance that the bound lies below its guess.
@@ -64,12 +65,16 @@ def smoothness(
         raise InputError(
             f"the reversion is {reversion}", f"Give a positive number up to {_MOST_REVERSION}."
         )
-    reverting, vague = OrnsteinUhlenbeck(reversion), partial(_gamma_precision, 0.001, 0.001)
+    reverting, vague = OrnsteinUhlenbeck(reversion), partial(_gamma_precision, *VAGUE_GAMMA)
     stationary_sd = (2 * reversion) ** -0.5
     choices = {
-        "brownian": Smoothness(Brownian(), 1.0, partial(_exponential, 1.5 * change), 0.0),
-        "ou": Smoothness(reverting, stationary_sd, partial(_exponential, 2.5 * change), 1.0),
-        "ibm": Smoothness(IntegratedBrownian(), 1.0, partial(_half_cauchy, 12 * change), 2.5),
+        "brownian": Smoothness(
+            Brownian(), 1.0, partial(_exponential, BROWNIAN_SCALE * change), 0.0
+        ),
+        "ou": Smoothness(reverting, stationary_sd, partial(_exponential, OU_SCALE * change), 1.0),
+        "ibm": Smoothness(
+            IntegratedBrownian(), 1.0, partial(_half_cauchy, IBM_SCALE * change), 2.5
+        ),
         "paper": Smoothness(Brownian(), span**0.5, vague, -math.log(span) / 2),
     }
     if prior.name not in choices:

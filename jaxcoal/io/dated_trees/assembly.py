@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from jaxcoal.data import Genealogies, InputError, PosteriorSample, Tree
+from jaxcoal.data.base import UNITS_PER_YEAR
 from jaxcoal.io.dated_trees.calendar import Calendar, calendar_of
 from jaxcoal.io.dated_trees.timed import Timed, adjustments, signs_of_substitutions
-from jaxcoal.io.dates import DAY, UNITS_PER_YEAR, YEARS_ASSUMED, Dating
+from jaxcoal.io.dates import DAY, YEARS_ASSUMED, Dating
 from jaxcoal.io.sample_dates import read_dates
 from jaxcoal.io.source import blaming
 

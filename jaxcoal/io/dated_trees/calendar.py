@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from jaxcoal.data import InputError, Tree
+from jaxcoal.data.base import UNITS_PER_YEAR
 from jaxcoal.io.dated_trees.timed import Timed
-from jaxcoal.io.dates import DAY, UNITS_PER_YEAR, Date
+from jaxcoal.io.dates import DAY, Date
 from jaxcoal.io.sample_dates import SampleDates, dates_in_names
 from jaxcoal.io.source import blaming
 

@@ -6,6 +6,7 @@ from math import isclose
 import numpy as np
 
 from jaxcoal.data import Tree
+from jaxcoal.data.subsets import evenly_spaced
 
 _PAIRS = 25
 # Two independent coalescent trees of one date share fewer clades than this on average, whatever
@@ -16,7 +17,7 @@ _SHARED_BY_CHANCE = 0.41
 def share_nodes(trees: Sequence[Tree]) -> bool:
     """Whether most nodes recur in the next tree with the same tips and time, as under linkage."""
     shared = total = 0
-    for index in _spread(len(trees) - 1):
+    for index in evenly_spaced(len(trees) - 1, _PAIRS):
         first, second = _comparable(trees[index], trees[index + 1])
         shared += sum(isclose(time, second.get(c, -1), rel_tol=1e-5) for c, time in first.items())
         total += len(trees[index].time) - len(trees[index].names)
@@ -26,17 +27,13 @@ def share_nodes(trees: Sequence[Tree]) -> bool:
 def share_clades(trees: Sequence[Tree]) -> bool:
     """Whether trees far apart in the list share many more clades than chance would give."""
     half, shared, pairs = len(trees) // 2, 0, 0
-    for index in _spread(half):
+    for index in evenly_spaced(half, _PAIRS):
         first, second = _comparable(trees[index], trees[index + half])
         if first:
             shared += len(first.keys() & second.keys()) - 1  # All trees have the root's clade.
             pairs += 1
     expected = _SHARED_BY_CHANCE * pairs
     return shared > expected + 4 * np.sqrt(expected) + 2
-
-
-def _spread(count: int) -> list[int]:
-    return np.linspace(0, count - 1, min(count, _PAIRS)).astype(int).tolist()
 
 
 def _comparable(first: Tree, second: Tree) -> tuple[dict[int, float], dict[int, float]]:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from jaxcoal.data import InputError
+from jaxcoal.data.base import UNITS_PER_YEAR
 from jaxcoal.data.haplotypes import Haplotypes, Locus
-from jaxcoal.io.dates import DAY, UNITS_PER_YEAR, Dating
+from jaxcoal.io.dates import DAY, Dating
 from jaxcoal.io.sample_dates import dates_in_names, read_dates
 from jaxcoal.io.sites.cleaning import Tally, derived_states
 from jaxcoal.io.sites.columns import Columns, File

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxcoal.data import InputError
-from jaxcoal.data.genomes import contains, intersect
+from jaxcoal.data.genomes import contains, intersect, sites_before
 from jaxcoal.io.bed import match_contig, read_bed
 from jaxcoal.io.genome_selection import parse_region
 from jaxcoal.io.vcf import MAX_POSITION
@@ -60,15 +60,6 @@ class Windows:
     def keeps(self, contig: str, positions: np.ndarray) -> np.ndarray:
         """Whether each position is in a locus."""
         return contains(self.kept(contig), positions)
-
-
-def sites_before(stretches: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """How many sites of the ascending, disjoint (k, 2) stretches lie before each position."""
-    if not len(stretches):
-        return np.zeros(positions.shape)
-    sizes = stretches[:, 1] - stretches[:, 0]
-    totals = np.column_stack([np.cumsum(sizes) - sizes, np.cumsum(sizes)])
-    return np.interp(positions, stretches.ravel(), totals.ravel())
 
 
 def _of(bed: dict[str, np.ndarray], contig: str) -> np.ndarray:

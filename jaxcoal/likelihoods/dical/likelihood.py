@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 from jaxcoal.data.genomes import MISSING, Genomes
 from jaxcoal.data.options import choose
 from jaxcoal.demography import Demography, Grid, PiecewiseConstant
-from jaxcoal.likelihoods.base import Likelihood, Plan
+from jaxcoal.likelihoods.base import Likelihood, Plan, as_arrays
 from jaxcoal.likelihoods.dical.calibration import LEAST_VARIANTS, sandwich_weight
 from jaxcoal.likelihoods.dical.defaults import depths_of, dical_plan
 from jaxcoal.likelihoods.dical.factors import Factors
@@ -130,7 +130,7 @@ class Dical(Likelihood):
         groups: np.ndarray,
     ) -> tuple[np.ndarray, dict[str, Any], float]:
         """The E-step is 22d expected counts, so the M-step too costs O(d) per evaluation."""
-        on_grid, rates = (self.model, self.mutation, self.times), _as_arrays(rates)
+        on_grid, rates = (self.model, self.mutation, self.times), as_arrays(rates)
         value, by_block = self.recursion.expected_counts(_on_grid(*on_grid, log_size, rates))
         counts: Any = np.concatenate(
             [np.sum(np.asarray(each), axis=0).ravel() for each in by_block]
@@ -140,7 +140,7 @@ class Dical(Likelihood):
 
     def _scores_near(self, log_size: np.ndarray, rates: Mapping[str, Any]) -> Scores:
         """The unweighted log-likelihood and its blocks' gradients, in `StandIn`'s coordinates."""
-        on_grid, known = (self.model, self.mutation, self.times), _as_arrays(rates)
+        on_grid, known = (self.model, self.mutation, self.times), as_arrays(rates)
 
         def scores_at(change: np.ndarray) -> tuple[float, np.ndarray]:
             point = (*on_grid, log_size - 3 * np.log1p(change), known)
@@ -197,8 +197,3 @@ def _pulled_back(
 ) -> Float[Array, "blocks cells"]:
     _, pull_back = jax.vjp(lambda x: _on_grid(model, mutation, times, x, rates), log_size)
     return jax.vmap(pull_back)(counts)[0]
-
-
-def _as_arrays(rates: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """So that a new value does not compile a new program."""
-    return {name: np.asarray(value, dtype=float) for name, value in rates.items()}

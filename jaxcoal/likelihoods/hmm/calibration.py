@@ -7,7 +7,7 @@ it gives the posterior about the width of the sandwich estimate.
 
 The model is also never quite right. Its errors do not shrink with more sequence, so on a whole
 genome they overrule any prior, and N(t) turns into a comb of spikes that mimics them. The
-likelihood is therefore tempered, as in the coarsened posterior of Miller and Dunson (2019).
+likelihood is therefore tempered, so that it never counts for more than a set amount of data.
 """
 
 from collections import Counter

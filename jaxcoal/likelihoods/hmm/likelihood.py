@@ -14,7 +14,7 @@ from jaxcoal.data import InputError
 from jaxcoal.data.genomes import Genomes
 from jaxcoal.data.options import choose
 from jaxcoal.demography import Demography, Grid, PiecewiseConstant
-from jaxcoal.likelihoods.base import Likelihood, Plan
+from jaxcoal.likelihoods.base import Likelihood, Plan, as_arrays
 from jaxcoal.likelihoods.hmm import calibration
 from jaxcoal.likelihoods.hmm.chain import Chain
 from jaxcoal.likelihoods.hmm.defaults import STATES, YOUNG, Depth, genome_plan, parse_pattern
@@ -74,7 +74,9 @@ class PairwiseSmcPrime(Likelihood):
         plan = genome_plan(data, reason, citation, mutation_rate, recombination_rate, pattern)
         if calibration.capped_weight(tracks_of(data), max_evidence) == 1:
             return plan
-        return replace(plan, notes=(*plan.notes, _CAPPED.format(max_evidence)))
+        tempered = f", with the likelihood tempered to {max_evidence:,.0f} heterozygous sites"
+        notes = (*plan.notes, _CAPPED.format(max_evidence))
+        return replace(plan, citation=citation + tempered, notes=notes)
 
     @classmethod
     def prepare(
@@ -155,7 +157,7 @@ class PairwiseSmcPrime(Likelihood):
         groups: np.ndarray,
     ) -> tuple[np.ndarray, dict[str, Any], float]:
         """The E-step is 6d expected counts, so the M-step too costs O(d) per evaluation."""
-        rates = {name: np.asarray(value, dtype=float) for name, value in rates.items()}
+        rates = as_arrays(rates)
         log_factors = eqx.Partial(_log_factors, self.model, self.times)
         value, counts = _expected_counts(self.recursion, log_factors, log_size, rates)
         updated = maximise(log_factors, counts, log_size, rates, free, groups)

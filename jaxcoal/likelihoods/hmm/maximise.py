@@ -10,6 +10,8 @@ import numpy as np
 from jaxtyping import Array
 from scipy.optimize import minimize
 
+from jaxcoal.likelihoods.base import as_arrays
+
 # One step moves no logarithm further than this, which keeps a cell without events finite.
 _REACH = 2.0
 
@@ -26,7 +28,7 @@ def maximise(
 
     `log_factors` should be a pytree, such as a module's method, so that it is compiled only once.
     """
-    known = {name: np.asarray(value, dtype=float) for name, value in rates.items()}
+    known = as_arrays(rates)
     fixed = (log_factors, counts, np.asarray(log_size), known, free, np.asarray(groups))
     shared = int(np.max(groups)) + 1
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcoal.data.genomes import Genomes, contains, merge, subtract
+from jaxcoal.data.genomes import Genomes, contains, merge, sites_before, subtract
 
 # Kinds of run. DIFFER is always one site. The last two have no length: BREAK ends a sequence, and
 # MARK is a place at which a result is wanted.
@@ -27,9 +27,7 @@ class Track(NamedTuple):
 
     def called_before(self, positions: np.ndarray) -> np.ndarray:
         """How many called sites precede each position."""
-        totals = np.cumsum(np.diff(self.called))
-        counts = np.column_stack([totals - np.diff(self.called)[:, 0], totals])
-        return np.interp(positions, self.called.ravel(), counts.ravel())
+        return sites_before(self.called, positions)
 
 
 class Runs(NamedTuple):

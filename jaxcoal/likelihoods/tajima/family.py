@@ -8,9 +8,11 @@ from scipy.spatial.distance import pdist
 
 from jaxcoal.data import InputError
 from jaxcoal.data.haplotypes import Haplotypes, Locus
+from jaxcoal.data.subsets import evenly_spaced
 from jaxcoal.demography import Grid
 from jaxcoal.demography.base import as_floats
 from jaxcoal.likelihoods.base import Likelihood, Plan
+from jaxcoal.likelihoods.kingman import expected_change, tree_grid
 
 _CELLS = 50
 # The grid needs only rough times, so large data sets are thinned to these sizes first.
@@ -28,10 +30,9 @@ class Tajima(Likelihood):
         cls, data: Haplotypes, *, mutation_rate: Any = None, relative_rates: Any = None
     ) -> Plan:
         rates = locus_rates(data, mutation_rate=mutation_rate, relative_rates=relative_rates)
-        chosen = _spread(len(data.loci), _ROUGH_LOCI)
+        chosen = evenly_spaced(len(data.loci), _ROUGH_LOCI)
         pair_time, events = _rough_times([data.loci[index] for index in chosen], rates[chosen])
-        # The grid and the expected change follow the rules that serve known genealogies.
-        grid = Grid.automatic(events, _CELLS, min(0.2 + 0.15 * np.log10(len(data.loci)), 0.6))
+        grid = tree_grid(events, _CELLS, len(data.loci))
         dated_share = max(np.ptp(data.loci[index].sample_times) for index in chosen) / grid.end
         return Plan(
             grid=grid,
@@ -43,7 +44,7 @@ class Tajima(Likelihood):
             ),
             citation="Tajima's coalescent (Palacios and others 2019)",
             prior="brownian",
-            change=float(1 + 4 * dated_share),
+            change=expected_change(dated_share),
             method="tajima",
             warnings=_too_few_sites(data),
         )
@@ -87,10 +88,6 @@ def _checked(values: Any, name: str, loci: int, shapes: set[tuple[int, ...]]) ->
     return rates
 
 
-def _spread(count: int, most: int) -> np.ndarray:
-    return np.linspace(0, count - 1, min(count, most)).astype(int)
-
-
 def _rough_times(loci: list[Locus], rates: np.ndarray) -> tuple[float, np.ndarray]:
     """The mean time for a pair to coalesce, and the times of UPGMA trees."""
     pairs = [_pairs(locus, rate) for locus, rate in zip(loci, rates, strict=True)]
@@ -105,7 +102,9 @@ def _rough_times(loci: list[Locus], rates: np.ndarray) -> tuple[float, np.ndarra
 
 def _pairs(locus: Locus, rate: float) -> tuple[np.ndarray, np.ndarray]:
     """Per pair: the differences that their dates leave unexplained, and the older date."""
-    rows = np.argsort(locus.sample_times, kind="stable")[_spread(locus.samples, _ROUGH_SAMPLES)]
+    rows = np.argsort(locus.sample_times, kind="stable")[
+        evenly_spaced(locus.samples, _ROUGH_SAMPLES)
+    ]
     dates = locus.sample_times[rows]
     young, old = np.triu_indices(len(rows), 1)
     differences = pdist(locus.matrix[rows], "cityblock") - rate * (dates[old] - dates[young])

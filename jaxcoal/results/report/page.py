@@ -83,7 +83,7 @@ def _diagnostics(fit: Fit) -> Markup:
     if checks:
         hint = "One colour per chain. Chains that have mixed overlap, and show no trend."
         if (fit.run.get("details") or {}).get("pooled_fits"):
-            hint = "One colour per chain. Pooled fits follow one another, so traces may jump."
+            hint = "One colour per chain. The pooled fits take turns, so traces may jump."
         parts += [traces(fit), tag("p", hint, class_="aside")]
     else:
         parts.append(tag("p", "This method runs no Markov chain.", class_="aside"))

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import jaxcoal
+from benchmarks.genome_simulations import whole_genome
 from jaxcoal.data import InputError
 from jaxcoal.likelihoods.hmm import PairwiseSmc, PairwiseSmcPrime
 from jaxcoal.likelihoods.hmm.calibration import design_effect
@@ -144,6 +145,26 @@ def test_a_genome_given_three_times_counts_once(data):
     assert 1 / 3 <= PairwiseSmcPrime.prepare(thrice, grid).weight < 1.15 / 3
     assert PairwiseSmcPrime.prepare(thrice, None).weight == 1
     assert PairwiseSmcPrime.prepare(data, grid).weight == 1
+
+
+def test_long_genomes_count_for_no_more_than_the_cap_and_say_so(data):
+    half = len(data.contigs[0].compare(0, 1)[0]) / 2
+    plain, capped = (PairwiseSmcPrime.plan(data, max_evidence=x * half) for x in (2, 1))
+    assert "--max-evidence" in capped.notes[-1] and "tempered" in capped.citation
+    assert capped.notes[:-1] == plain.notes
+    assert PairwiseSmcPrime.prepare(data, capped.grid, max_evidence=half).weight == 0.5
+    assert PairwiseSmcPrime.prepare(data, None, max_evidence=half).weight == 1
+    with pytest.raises(InputError, match="max_evidence"):
+        PairwiseSmcPrime.plan(data, max_evidence=0)
+
+
+@pytest.mark.slow
+def test_hotspots_and_calling_errors_raise_no_false_swings_in_a_long_genome(tmp_path):
+    data = jaxcoal.read(whole_genome(2, tmp_path, flawed=True, contigs=500))
+    fit = jaxcoal.fit(data, mutation_rate=1.25e-8, seed=1)
+    # The truth is flat on both sides of a rise by 1.7. Untempered, N swings a thousandfold here.
+    sizes = np.median(fit.size(np.geomspace(5_000, 80_000, 50)), axis=0)
+    assert fit.converged and sizes.max() < 3 * sizes.min()
 
 
 @pytest.mark.parametrize("correlation", [0.0, 0.3])
