@@ -1,11 +1,12 @@
 """Simulation-based calibration: does the truth rank uniformly among the posterior draws?
 
-Run as `python -m benchmarks.calibration [--replicates N] [LIKELIHOOD[:METHOD] ...]`. Each
+Run as `python -m benchmarks.calibration [--replicates N] [CASE[:METHOD] ...]`. Each
 replicate draws N(t) from a fixed prior, simulates data, and fits them under that prior.
 """
 
 import argparse
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -22,7 +23,6 @@ from jaxcoal.models.walks import RandomWalk
 
 SIZE = 5_000.0
 STARTS = SIZE * np.array([0, 0.05, 0.15, 0.35, 0.7, 1.4])
-QUANTITIES = ("first cell", "middle cell", "last cell", "mean", "scale")
 
 
 class FixedWalk(GridPrior):
@@ -39,8 +39,8 @@ def tree(truth: Any, seed: int) -> Data:
     return simulate.genealogies(truth, np.repeat([0.0, SIZE / 4], 10), seed=seed)
 
 
-def local_trees(truth: Any, seed: int) -> Data:
-    options = {"sequence_length": 100_000, "recombination_rate": 1e-8, "model": "smc_prime"}
+def local_trees(truth: Any, seed: int, model: str = "smc_prime") -> Data:
+    options = {"sequence_length": 100_000, "recombination_rate": 1e-8, "model": model}
     return jaxcoal.read(simulate.tree_sequence(truth, 4, seed=seed, **options), ploidy=1)
 
 
@@ -49,24 +49,31 @@ def haplotypes(truth: Any, seed: int) -> Data:
     return simulate.haplotypes(trees, mutation_rate=1e-7, sequence_length=10_000, seed=seed)
 
 
-def genome(truth: Any, seed: int) -> Data:
+def genome(truth: Any, seed: int, length: float = 3e6) -> Data:
     options = {"recombination_rate": 1e-8, "mutation_rate": 4e-8, "model": "smc_prime"}
-    sequence = simulate.tree_sequence(truth, 2, sequence_length=3e6, seed=seed, **options)
+    sequence = simulate.tree_sequence(truth, 2, sequence_length=length, seed=seed, **options)
     return jaxcoal.read(sequence, kind="genomes", ploidy=1)
 
 
 class Case(NamedTuple):
+    likelihood: str
     simulate: Callable[[Any, int], Data]
     methods: tuple[str, ...]
     options: dict[str, float]
 
 
-SAMPLERS = ("nuts", "split-hmc", "slice")
+SAMPLERS = ("nuts", "split-hmc", "slice", "coordinate-slice")
+RATE = {"recombination_rate": 1e-8}
+RATES = RATE | {"mutation_rate": 4e-8}
+# The marginal and diCal likelihoods are the density of no process, so they have no exact ranks.
 CASES = {
-    "kingman": Case(tree, (*SAMPLERS, "laplace"), {}),
-    "smc_prime": Case(local_trees, (*SAMPLERS, "surrogate"), {"recombination_rate": 1e-8}),
-    "tajima": Case(haplotypes, ("tajima",), {"mutation_rate": 1e-7}),
-    "hmm": Case(genome, ("surrogate",), {"recombination_rate": 1e-8, "mutation_rate": 4e-8}),
+    "kingman": Case("kingman", tree, (*SAMPLERS, "laplace"), {}),
+    "smc_prime": Case("smc_prime", local_trees, (*SAMPLERS, "surrogate"), RATE),
+    "smc": Case("smc", partial(local_trees, model="smc"), (*SAMPLERS, "surrogate"), RATE),
+    "tajima": Case("tajima", haplotypes, ("tajima",), {"mutation_rate": 1e-7}),
+    "hmm": Case("hmm", genome, ("surrogate",), RATES),
+    # Short, since these samplers evaluate the exact likelihood at every step.
+    "short_hmm": Case("hmm", partial(genome, length=3e5), SAMPLERS, RATES | {"states": 16}),
 }
 
 
@@ -75,16 +82,17 @@ def _quantities(log_size: np.ndarray, scale: Any) -> np.ndarray:
     return np.stack(picked, axis=-1)
 
 
-def ranks(likelihood: str, method: str, replicates: int) -> Iterator[np.ndarray]:
-    """For each replicate, the share of draws below the truth of each of `QUANTITIES`."""
-    case, random = CASES[likelihood], np.random.default_rng(2026)
+def ranks(name: str, method: str, replicates: int) -> Iterator[np.ndarray]:
+    """For each replicate, the share of draws below the truth of three cells, the mean and scale."""
+    case, random = CASES[name], np.random.default_rng(2026)
     for seed in range(1, replicates + 1):
         scale = random.gamma(2.0, 1 / 6)
         path = np.cumsum(random.normal(0, scale, len(STARTS)))
         log_size = path - path.mean() + random.normal(np.log(SIZE), 0.5)
         data = case.simulate(jaxcoal.PiecewiseConstant(STARTS, np.exp(log_size)), seed)
-        model = {"prior": FixedWalk(), "grid": STARTS, "likelihood": likelihood, "method": method}
-        draws = jaxcoal.fit(data, seed=seed, chains=2, min_ess=100, **model, **case.options).draws
+        model = {"prior": FixedWalk(), "grid": STARTS, "likelihood": case.likelihood}
+        effort = {"method": method, "chains": 2, "min_ess": 100}
+        draws = jaxcoal.fit(data, seed=seed, **model, **effort, **case.options).draws
         below = _quantities(draws["log_size"], draws["scale"]) < _quantities(log_size, scale)
         yield below.mean(axis=(0, 1))
 
@@ -101,13 +109,13 @@ def main() -> None:
     parser.add_argument("--replicates", type=int, default=200)
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
-    for name in arguments.cases or CASES:
-        likelihood, _, only = name.partition(":")
-        for method in [only] if only else CASES[likelihood].methods:
-            shares = np.array(list(ranks(likelihood, method, arguments.replicates)))
+    for chosen in arguments.cases or CASES:
+        name, _, only = chosen.partition(":")
+        for method in [only] if only else CASES[name].methods:
+            shares = np.array(list(ranks(name, method, arguments.replicates)))
             covered = np.mean(np.abs(shares - 0.5) < 0.475)
             print(
-                f"{likelihood} by {method}: 95% intervals cover {covered:.3f}; "
+                f"{name} by {method}: 95% intervals cover {covered:.3f}; "
                 f"uniform ranks p = {least_p_value(shares):.3f} ({len(shares)} replicates)",
                 flush=True,
             )
