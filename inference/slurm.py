@@ -6,9 +6,9 @@ All other arguments go to `jaxcoal batch`. Inputs and results must be on a share
 If the jobs reach their time limit first, stop this and run it again: it resumes.
 
 Workers on other nodes must reach the scheduler, so it listens on the interface that you name.
-Dask runs any code that it is sent, so every connection needs a certificate made for this run
-(`pip install cryptography`). Without `--interface` nothing is submitted, the scheduler stays on
-loopback, and the job script is printed.
+Dask runs any code that it is sent, so every connection needs a certificate made for this run.
+Without `--interface` nothing is submitted, the scheduler stays on loopback, and the job script is
+printed.
 """
 
 import argparse

@@ -66,6 +66,13 @@ def test_a_recipe_recovers_its_parameters(name):
         assert_near(draws[site], truth)
 
 
+def test_the_recipe_for_many_data_sets_fits_them_all(capsys, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["many_data_sets.py"])
+    runpy.run_path(str(ROOT / "inference" / "many_data_sets.py"), run_name="__main__")
+    said = capsys.readouterr().out
+    assert said.count("N(0) is") == 4 and "NOT CONVERGED" not in said
+
+
 def test_the_optimiser_recovers_its_sizes():
     example = load("inference", "optax_fit")
     best, errors = example["main"]()

@@ -1,11 +1,23 @@
 import numpy as np
+import pytest
 from scipy import stats
 
 from benchmarks.calibration import least_p_value, ranks
 
 
-def test_the_truth_ranks_uniformly_among_the_draws_of_nuts():
-    assert least_p_value(np.array(list(ranks("kingman", "nuts", 100)))) > 0.001
+@pytest.mark.parametrize(
+    ("case", "method", "replicates"),
+    [
+        ("kingman", "nuts", 100),
+        ("kingman", "split-hmc", 50),
+        ("kingman", "slice", 50),
+        ("smc_prime", "surrogate", 15),
+        ("tajima", "tajima", 30),
+        ("short_hmm", "split-hmc", 8),
+    ],
+)
+def test_the_truth_ranks_uniformly_among_the_draws(case, method, replicates):
+    assert least_p_value(np.array(list(ranks(case, method, replicates)))) > 0.001
 
 
 def test_the_rank_test_notices_a_posterior_half_as_wide():

@@ -123,7 +123,7 @@ def test_multihetsep_keeps_the_called_sites_of_rows_that_it_drops():
 
 
 def test_a_first_multihetsep_row_without_its_contig_is_no_title():
-    with pytest.raises(jaxcoal.InputError, match="line 1"):
+    with pytest.raises(InputError, match="line 1"):
         read_text("\t10\t4\tAC\n1\t30\t5\tAC\n1\t40\t10\tAC\n")
 
 
