@@ -89,7 +89,10 @@ def ranks(name: str, method: str, replicates: int) -> Iterator[np.ndarray]:
         scale = random.gamma(2.0, 1 / 6)
         path = np.cumsum(random.normal(0, scale, len(STARTS)))
         log_size = path - path.mean() + random.normal(np.log(SIZE), 0.5)
-        data = case.simulate(jaxcoal.PiecewiseConstant(STARTS, np.exp(log_size)), seed)
+        try:
+            data = case.simulate(jaxcoal.PiecewiseConstant(STARTS, np.exp(log_size)), seed)
+        except jaxcoal.InputError:
+            continue  # no site varies; choosing by the data alone leaves the ranks uniform
         model = {"prior": FixedWalk(), "grid": STARTS, "likelihood": case.likelihood}
         effort = {"method": method, "chains": 2, "min_ess": 100}
         draws = jaxcoal.fit(data, seed=seed, **model, **effort, **case.options).draws

@@ -9,6 +9,7 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ import msprime
 import numpy as np
 
 import jaxcoal
+from benchmarks.local_tree_simulations import chromosomes, newick
 
 Sample = tuple[str, dict[str, Any]]
 
@@ -77,6 +79,30 @@ def table(samples: int) -> Sample:
     return "\n".join(map(",".join, rows)), {"sequence_length": 15_000}
 
 
+def _heterozygous(sites: int) -> list[int]:
+    return np.cumsum(np.random.default_rng(1).geometric(1e-3, sites)).tolist()
+
+
+def genome_vcf(sites: int) -> Sample:
+    header = "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a\n"
+    rows = "".join(f"1 {site} . A C . PASS . GT 0/1\n" for site in _heterozygous(sites))
+    return (header + rows).replace(" ", "\t"), {}
+
+
+def multihetsep(sites: int) -> Sample:
+    positions = pairwise([0, *_heterozygous(sites)])
+    return "".join(f"1\t{site}\t{site - last}\tAC\n" for last, site in positions), {}
+
+
+def psmcfa(bins: int) -> Sample:
+    letters = np.where(np.random.default_rng(1).random(bins) < 0.1, b"K", b"T")
+    return f">1\n{letters.tobytes().decode()}\n", {}
+
+
+def local_trees(trees: int) -> Sample:
+    return "".join(newick(chromosomes("constant", 20, 1, trees, seed=1)[0])), {}
+
+
 PARTS: dict[str, tuple[Callable[[int], Sample], int]] = {
     "ladder": (ladder, 10_000),
     "loci": (loci, 1_000),
@@ -86,6 +112,10 @@ PARTS: dict[str, tuple[Callable[[int], Sample], int]] = {
     "fasta": (fasta, 200),
     "vcf": (vcf, 200),
     "table": (table, 200),
+    "genome_vcf": (genome_vcf, 30_000),
+    "multihetsep": (multihetsep, 30_000),
+    "psmcfa": (psmcfa, 3_000_000),
+    "local_trees": (local_trees, 1_000),
 }
 
 
@@ -108,7 +138,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
     parser.add_argument("--quick", action="store_true", help="a tenth of the sizes")
     arguments = parser.parse_args()
-    print(f"{'':12}{'size':>9}{'file MB':>16}{'CPU s':>16}{'peak MB':>16}   (ratio to a tenth)")
+    print(f"{'':12}{'size':>11}{'file MB':>16}{'CPU s':>16}{'peak MB':>16}   (ratio to a tenth)")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "input"
         measure(table(10), path)  # Imports every reader.
@@ -117,7 +147,7 @@ def main() -> None:
             size = usual // 10 if arguments.quick else usual
             small, large = measure(make(size), path), measure(make(10 * size), path)
             cells = (f"{b:9.2f} ({b / a:4.1f})" for a, b in zip(small, large, strict=True))
-            print(f"{name:12}{10 * size:9,}{''.join(cells)}")
+            print(f"{name:12}{10 * size:11,}{''.join(cells)}")
     print("Target: a ladder of 100,000 tips in about a second, and no ratio far above the file's.")
 
 
