@@ -13,7 +13,7 @@ from benchmarks.calibration import least_p_value, ranks
         ("kingman", "slice", 50),
         ("smc_prime", "surrogate", 15),
         ("tajima", "tajima", 30),
-        ("short_hmm", "split-hmc", 8),
+        ("hmm", "surrogate", 8),
     ],
 )
 def test_the_truth_ranks_uniformly_among_the_draws(case, method, replicates):

@@ -64,4 +64,5 @@ def test_student_steps_and_their_secant_agree_in_value_and_gradient():
 def test_the_default_prior_is_proper_and_can_be_simulated():
     draws = Predictive(lambda: models.Trend()(FRAME), num_samples=2000)(jax.random.key(1))
     assert stats.kstest(draws["scale"], "expon").pvalue > 0.001
-    assert stats.kstest(draws["log_size"].mean(axis=1), "norm", (CENTRE, LEVEL_SD)).pvalue > 0.001
+    level = stats.norm(CENTRE, LEVEL_SD)
+    assert stats.kstest(draws["log_size"].mean(axis=1), level.cdf).pvalue > 0.001

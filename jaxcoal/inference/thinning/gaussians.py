@@ -18,11 +18,11 @@ class KnotPrior:
         self.order, self.level_mean = process.order, level_mean
         drift, spread = (np.moveaxis(each, -1, 0) for each in process.transition(np.diff(knots)))
         size = self.order * len(knots)
-        carried = sparse.block_diag([*drift, np.zeros_like(drift[0])])
-        surprise = sparse.eye(size) - sparse.eye(size, k=-self.order) @ carried
+        carried = sparse.block_diag([*drift, sparse.coo_array(drift[0].shape)])
+        surprise = sparse.eye_array(size) - sparse.eye_array(size, k=-self.order) @ carried
         # Maps the states to independent standard normals.
         self._whiten = (
-            sparse.block_diag([np.eye(self.order), *np.linalg.inv(spread)]) @ surprise
+            sparse.block_diag([sparse.eye_array(self.order), *np.linalg.inv(spread)]) @ surprise
         ).tocsr()
         self._whitening_bands = _lower_bands(self._whiten, 2 * self.order)
         self.bands = _lower_bands(self._whiten.T @ self._whiten, 2 * self.order)
