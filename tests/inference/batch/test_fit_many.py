@@ -21,9 +21,10 @@ def test_each_result_is_that_of_fit_and_failures_stay_in_their_place(tmp_path):
         [TREES[0], tmp_path / "absent.nwk", 3.5, TREES[1]], **OPTIONS
     )
     assert isinstance(missing, InputError) and isinstance(nonsense, InputError)
-    compiled = compilation._program.cache_info().misses
     assert_same_draws(first, jaxcoal.fit(TREES[0], **OPTIONS))
     assert_same_draws(last, jaxcoal.fit(TREES[1], **OPTIONS))
+    # Counted only now, since `fit` names no device and so has programs of its own.
+    compiled = compilation._program.cache_info().misses
     jaxcoal.fit_many(TREES[2:], **OPTIONS)
     assert compilation._program.cache_info().misses == compiled
 
