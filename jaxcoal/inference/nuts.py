@@ -23,6 +23,9 @@ def _step(key: Any, state: Any, log_density: Callable, step_size: Any) -> tuple[
 
 
 NUTS = Kernel(blackjax.nuts.init, _step)
+# On a standard normal, seven such steps make just over the half turn that ends a trajectory. Longer
+# ones cost as much, and carry a draw toward its mirror image, so that the tails mix slowly.
+_ON_A_NORMAL = Kernel(blackjax.nuts.init, _step, longest_step=0.47)
 
 
 def run(
@@ -31,5 +34,5 @@ def run(
     """Sample the posterior. Raise `target_acceptance` toward 1 if transitions diverge."""
     # Whitening leaves a Gaussian smoothing posterior nearly normal, where 0.65 is the optimum.
     nearly_normal = problem.prior.gaussian and not problem.prior.parametric
-    aim = target_acceptance or (0.65 if nearly_normal else 0.8)
-    return sample(problem.target(settings), NUTS, settings, aim)
+    kernel, aim = (_ON_A_NORMAL, 0.65) if nearly_normal else (NUTS, 0.8)
+    return sample(problem.target(settings), kernel, settings, target_acceptance or aim)

@@ -1,5 +1,6 @@
 """Warm up and run any BlackJAX-style kernel in whitened coordinates."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -31,10 +32,12 @@ class Kernel:
         init: `(position, log_density) -> state`, where the state has a `position`.
         step: `(key, state, log_density, step_size) -> (state, stats)`. A kernel that reports an
             "acceptance_rate" has its step size tuned.
+        longest_step: the step size that tuning may not exceed.
     """
 
     init: Callable[..., Any]
     step: Callable[..., tuple[Any, dict[str, Any]]]
+    longest_step: float = math.inf
 
 
 class ChainState(NamedTuple):
@@ -67,6 +70,7 @@ def run_block(
         state, stats = kernel.step(key, state, log_density, jnp.exp(log_step))
         if "acceptance_rate" in stats:
             tuned = update(tuning, stats["acceptance_rate"])
+            tuned = _limited(tuned, math.log(kernel.longest_step))
             tuning = jax.tree.map(partial(jnp.where, aim > 0), tuned, tuning)
             stats |= {"step_size": jnp.exp(log_step)}
         # A kernel without gradients is taken to have those of a standard normal.
@@ -79,6 +83,13 @@ def run_block(
     positions = jax.vmap(lambda white: whitening(white)[0])(whites)
     draws = jax.vmap(target.describe)(positions)
     return Block(ChainState(state.position, tuning), whites, gradients, draws, stats)
+
+
+def _limited(tuning: DualAveragingAdaptationState, most: float) -> DualAveragingAdaptationState:
+    return tuning._replace(
+        log_step_size=jnp.minimum(tuning.log_step_size, most),
+        log_step_size_avg=jnp.minimum(tuning.log_step_size_avg, most),
+    )
 
 
 def sample(target: Target, kernel: Kernel, settings: Settings, acceptance: float = 0.8) -> Estimate:
@@ -115,12 +126,13 @@ def _first_whites(whitening: Whitening, modes: list[Mode], settings: Settings) -
     """Starts spread over the plausible scales, so that R-hat can see a second mode."""
     random = np.random.default_rng(settings.seed)
     whites = random.normal(size=(settings.chains, len(whitening.centre)))
-    if len(modes) > 1:
+    if whitening.skew is not None:
         flattened = np.cumsum(np.sqrt(scale_weights(modes)))
         shares = (np.arange(settings.chains) + 0.5) / settings.chains
         chosen = np.searchsorted(flattened, shares * flattened[-1])
         scales = np.array([modes[index].position[-1] for index in chosen])
-        whites[:, -1] = (scales - whitening.centre[-1]) / whitening.basis[-1, -1]
+        offsets = (scales - whitening.centre[-1]) / whitening.basis[-1, -1]
+        whites[:, -1] = whitening.skew.inverse(offsets)
     # A direction that the Hessian finds flat must not throw the start out of range.
     reach = np.abs(whitening.basis).max(axis=0)
     return whites / np.maximum(reach / 2, 1)

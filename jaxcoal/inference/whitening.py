@@ -15,6 +15,7 @@ from scipy.linalg import solve_triangular
 
 from jaxcoal.inference.correction import Correction
 from jaxcoal.inference.modes import Mode, Surface, best_of, scale_weights
+from jaxcoal.inference.skew import Skew
 from jaxcoal.inference.target import Target
 
 
@@ -27,6 +28,7 @@ class Whitening(eqx.Module):
         pull: the smoothing prior's gradient along each direction at the mode.
         rate: log r per unit of the last white coordinate.
         correction: applied to the white coordinates first; learnt in warm-up.
+        skew: applied to the last of them next, where the modes show the scale's distribution.
     """
 
     centre: Any
@@ -35,12 +37,14 @@ class Whitening(eqx.Module):
     pull: Any
     rate: Any
     correction: Correction
+    skew: Skew | None
 
     @classmethod
     def at(cls, surface: Surface, modes: list[Mode]) -> Self:
         """Whiten at the best of `Surface.scan`'s modes."""
         mode, size, free = best_of(modes), surface.size, surface.free
         basis, share, pull, rate = np.eye(size), np.zeros(size), np.zeros(size), 0.0
+        skew = None
         unit = solve_triangular(mode.root, np.eye(free), check_finite=False)
         if free < size:
             power, nudge = surface.target.layout.precision_power, 1e-3
@@ -54,19 +58,26 @@ class Whitening(eqx.Module):
             offsets = np.array([each.position[-1] for each in modes]) - mode.position[-1]
             basis[-1, -1] = max(np.sqrt(scale_weights(modes) @ offsets**2), 0.02)
             rate = power * basis[-1, -1]
+            if len(modes) > 1:
+                heights = np.array([each.log_marginal for each in modes])
+                skew = Skew.matching(offsets / basis[-1, -1], heights)
         basis[:free, :free] = unit
-        return cls(mode.position, basis, share, pull, np.asarray(rate), Correction.identity(size))
+        correction = Correction.identity(size)
+        return cls(mode.position, basis, share, pull, np.asarray(rate), correction, skew)
 
     def __call__(self, white: Float[Array, " size"]) -> tuple[Float[Array, " size"], Any]:
         """The position, and the log-determinant of the map up to a constant."""
-        white = self.correction(white)
+        white, log_slope = self.correction(white), 0.0
+        if self.skew is not None:
+            last, log_slope = self.skew(white[-1])
+            white = jnp.where(np.arange(len(white)) == len(white) - 1, last, white)
         log_ratio = self.rate * white[-1]
         precision = 1 - self.prior_share + self.prior_share * jnp.exp(log_ratio)
         along = self.pull * jnp.expm1(log_ratio) / precision + white / jnp.sqrt(precision)
-        return self.centre + self.basis @ along, -jnp.sum(jnp.log(precision)) / 2
+        return self.centre + self.basis @ along, log_slope - jnp.sum(jnp.log(precision)) / 2
 
     def inverse(self, along: Float[Array, " size"]) -> Float[Array, " size"]:
-        """The white coordinates, after correction, of the position `centre + basis @ along`."""
+        """The white coordinates, corrected and skewed, of the position `centre + basis @ along`."""
         growth = jnp.expm1(self.rate * along[-1])
         precision = 1 + self.prior_share * growth
         return (along - self.pull * growth / precision) * jnp.sqrt(precision)

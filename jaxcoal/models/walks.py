@@ -88,20 +88,32 @@ class Autoregression(dist.Distribution):
 class ScaledNormal(dist.Distribution):
     """`scale` times a zero-mean normal whose covariance has the fixed lower Cholesky `root`.
 
-    The root is inverted once, on the host, so that a density costs one product.
+    The covariance is inverted once, on the host, so a density and its gradient cost one product.
     """
 
     support = dist.constraints.real_vector
-    pytree_data_fields = ("scale", "root", "inverse")
+    pytree_data_fields = ("scale", "root", "precision")
 
     def __init__(self, scale: Any, root: np.ndarray) -> None:
-        self.scale, self.root, self.inverse = scale, root, np.linalg.inv(root)
+        self.scale, self.root, self.precision = scale, root, np.linalg.inv(root @ root.T)
         super().__init__(event_shape=(len(root),), validate_args=False)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Float[Array, "... cells"]:
         return self.scale * jax.random.normal(key, sample_shape + self.event_shape) @ self.root.T
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Any:
-        squares = jnp.sum((value @ self.inverse.T) ** 2, axis=-1) / self.scale**2
+        squares = _quadratic_form(self.precision, value) / self.scale**2
         volume = len(self.root) * jnp.log(2 * np.pi * self.scale**2)
         return -(squares + volume) / 2 - jnp.log(self.root.diagonal()).sum()
+
+
+def _quadratic_form(symmetric: Any, value: Any) -> Any:
+    """Autodiff cannot know that the matrix is symmetric, and would multiply by it twice."""
+
+    def with_tangent(primals: Any, tangents: Any) -> tuple[Any, Any]:
+        product = primals[0] @ symmetric
+        return jnp.sum(product * primals[0], axis=-1), 2 * jnp.sum(product * tangents[0], axis=-1)
+
+    form = jax.custom_jvp(lambda x: jnp.sum(x @ symmetric * x, axis=-1))
+    form.defjvp(with_tangent)
+    return form(value)
