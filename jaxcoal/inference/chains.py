@@ -80,16 +80,12 @@ def run_chains(advance: Advance, states: list[Any], settings: Settings) -> Estim
         _extend(chains, advance, goal, settings)
         length = min(chains[0].length, settings.max_draws)
         draws = _stack([chain.draws for chain in chains], length)
-        # A few of the quantities can show, for far less work, that the chains are too short.
-        for every in (1,) if length >= settings.max_draws else (_GLANCE, 1):
-            ess, rhat = worst(draws, every)
-            if not (converged := ess >= settings.min_ess and rhat < settings.max_rhat):
-                break
+        ess, rhat, converged = _judge(draws, settings, is_last=length >= settings.max_draws)
         if converged or length >= settings.max_draws:
             break
         # Both shortfalls shrink in proportion to the chains' length.
         needed = max(settings.min_ess / max(ess, 1.0), (rhat - 1) / (settings.max_rhat - 1))
-        goal = min(math.ceil(length * np.clip(1.15 * needed, 1.25, 3.0)), settings.max_draws)
+        goal = min(math.ceil(length * np.clip(needed, 1.125, 3.0)), settings.max_draws)
     states[:] = [chain.state for chain in chains]
     estimate = Estimate(
         draws=draws,
@@ -106,6 +102,18 @@ def run_chains(advance: Advance, states: list[Any], settings: Settings) -> Estim
             "raise --max-draws or try another method."
         )
     return estimate
+
+
+def _judge(draws: Arrays, settings: Settings, is_last: bool) -> tuple[float, float, bool]:
+    """The least ESS, the largest R-hat, and whether both will do.
+
+    A few of the quantities can show, for far less work, that the chains are too short.
+    """
+    for every in (1,) if is_last else (_GLANCE, 1):
+        ess, rhat = worst(draws, every)
+        if not (ess >= settings.min_ess and rhat < settings.max_rhat):
+            return ess, rhat, False
+    return ess, rhat, True
 
 
 class _Chain:

@@ -1,11 +1,15 @@
 """Rank-normalised R-hat and bulk effective sample size (Vehtari and others 2021), in NumPy."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 from numpyro.diagnostics import gelman_rubin
 from scipy import fft
 from scipy.special import ndtri
+
+# Values that are ranked at a time. More would cost memory, and the time to fetch it afresh.
+_CHUNK = 50_000
 
 
 def worst(draws: Mapping[str, np.ndarray], every: int = 1) -> tuple[float, float]:
@@ -24,6 +28,14 @@ def worst(draws: Mapping[str, np.ndarray], every: int = 1) -> tuple[float, float
 
 def ess_and_rhat(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(quantities,) bulk ESS and R-hat of a (chains, draws, quantities) array."""
+    chains, draws, quantities = table.shape
+    width = max(_CHUNK // (chains * draws), 1)
+    parts = [_diagnose(table[..., first : first + width]) for first in range(0, quantities, width)]
+    ess, rhat = np.concatenate(parts, axis=1)
+    return ess, rhat
+
+
+def _diagnose(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     half = table.shape[1] // 2
     split = np.concatenate([table[:, :half], table[:, -half:]])
     values = np.ascontiguousarray(np.moveaxis(split, 2, 0), dtype=float)
@@ -52,11 +64,15 @@ def _normal_scores(ordered: np.ndarray, places: np.ndarray) -> np.ndarray:
     begins[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
     first = np.flatnonzero(begins)
     ties = np.diff(first, append=ordered.size)
-    by_twice_rank = ndtri((np.arange(2 * count) / 2 + 5 / 8) / (count + 1 / 4))
     ranks = np.broadcast_to(np.arange(count), ordered.shape)[begins]
     scores = np.empty(ordered.size)
-    scores[places.ravel()] = np.repeat(by_twice_rank[2 * ranks + ties - 1], ties)
+    scores[places.ravel()] = np.repeat(_by_twice_rank(count)[2 * ranks + ties - 1], ties)
     return scores
+
+
+@lru_cache(maxsize=1)
+def _by_twice_rank(count: int) -> np.ndarray:
+    return ndtri((np.arange(2 * count) / 2 + 5 / 8) / (count + 1 / 4))
 
 
 def _effective_size(values: np.ndarray) -> np.ndarray:

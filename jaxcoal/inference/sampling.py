@@ -161,12 +161,13 @@ class _WarmUp:
 
     def _window(self, blocks: int, aim: float) -> list[list[Block]]:
         """Advance every chain, then give all of them their mean step size."""
+        whitening = jax.device_put(self.whitening)
 
         def run_chain(index: int) -> list[Block]:
             done, state = [], self.states[index]
             for block in range(self.blocks, self.blocks + blocks):
                 key = chain_key(self.settings.seed, 0, index, block)
-                done.append(jax.device_get(self.advance(self.whitening, key, state, aim)))
+                done.append(jax.tree.map(np.asarray, self.advance(whitening, key, state, aim)))
                 state = done[-1].state
             return done
 

@@ -44,6 +44,10 @@ def _start_worker(lifeline: Any) -> None:
     flags = os.environ.get("XLA_FLAGS", "")
     if "xla_backend_extra_options" not in flags:
         os.environ["XLA_FLAGS"] = f"{flags} {SMALL_LOOPS}".strip()
+    import jax
+
+    # Every result is needed at once, and waking another thread for it disturbs the other workers.
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
 @contextmanager
