@@ -99,19 +99,19 @@ def sample(target: Target, kernel: Kernel, settings: Settings, acceptance: float
     whitening, whites = remembered(lambda: _start(surface, target.start, settings))
     advance = partial(compiled(run_block, settings), kernel, surface.target)
     warm_up = _WarmUp(advance, whitening, whites, settings)
-    warm_up.learn_correction(acceptance)
+    warm_up.run(acceptance)
     whitening = jax.device_put(warm_up.whitening)
 
     def keep(key: Any, state: ChainState) -> tuple[ChainState, dict[str, Any], dict[str, Any]]:
         block = advance(whitening, key, state, 0.0)
         return block.state, block.draws, block.stats
 
+    estimate, aim = run_chains(keep, list(warm_up.states), settings), acceptance
     # Where transitions diverge, start again with shorter steps.
-    for aim in (acceptance, *(higher for higher in (0.95, 0.99) if higher > acceptance)):
-        warm_up.tune_step(aim)
-        estimate = run_chains(keep, list(warm_up.states), settings)
-        if not (estimate.converged and estimate.diverges):
-            break
+    for higher in (0.95, 0.99):
+        if higher > aim and estimate.converged and estimate.diverges:
+            warm_up.tune_step(aim := higher)
+            estimate = run_chains(keep, list(warm_up.states), settings)
     estimate.details |= {"warmup": warm_up.blocks * BLOCK, "target_acceptance": aim}
     return estimate
 
@@ -148,16 +148,22 @@ class _WarmUp:
         self.states = [ChainState(white, _fresh_tuning(np.log(0.3))) for white in whites]
         self.blocks = 0
 
-    def learn_correction(self, aim: float) -> None:
-        """Lengthen the window until the correction holds still."""
+    def run(self, aim: float) -> None:
+        """Lengthen the window until the correction holds still, then tune the step size again."""
         self.settings.progress("warming up", None)
-        for blocks in (2, 2, 4, 8):
+        first = self._window(1, aim)
+        # Only gradients can show that the target was nearly normal as it stood. The chains then
+        # began close to the posterior, and the step size that they found holds.
+        if self._correct(first) < np.log(1.5) and "step_size" in first[0][0].stats:
+            return
+        for blocks in (2, 4, 8):
             if self._correct(self._window(blocks, aim)) < np.log(2.5):
                 break
+        self.tune_step(aim)
 
     def tune_step(self, aim: float) -> None:
         """Fit the step size to the acceptance rate `aim`, for longer if warm-up was long."""
-        self._window(min(self.blocks // 2, 4), aim)
+        self._window(int(np.clip(self.blocks // 2, 1, 4)), aim)
 
     def _window(self, blocks: int, aim: float) -> list[list[Block]]:
         """Advance every chain, then give all of them their mean step size."""
