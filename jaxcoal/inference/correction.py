@@ -68,4 +68,5 @@ class Correction(eqx.Module):
         return float(np.abs(np.log(np.linalg.svd(relative, compute_uv=False))).max())
 
     def _stretched(self, x: Any, stretch: Any) -> Any:
-        return x + ((x @ self.directions.T) * stretch) @ self.directions
+        # Written with the matrix transposed, each step of a sampler would copy it.
+        return x + ((self.directions @ x.T).T * stretch) @ self.directions

@@ -8,6 +8,7 @@ variance are closed-form in r. The map is exact whether or not the approximation
 from typing import Any, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -73,7 +74,8 @@ class Whitening(eqx.Module):
             white = jnp.where(np.arange(len(white)) == len(white) - 1, last, white)
         log_ratio = self.rate * white[-1]
         precision = 1 - self.prior_share + self.prior_share * jnp.exp(log_ratio)
-        along = self.pull * jnp.expm1(log_ratio) / precision + white / jnp.sqrt(precision)
+        sd = jax.lax.rsqrt(precision)
+        along = (self.pull * jnp.expm1(log_ratio) * sd + white) * sd
         return self.centre + self.basis @ along, log_slope - jnp.sum(jnp.log(precision)) / 2
 
     def inverse(self, along: Float[Array, " size"]) -> Float[Array, " size"]:
