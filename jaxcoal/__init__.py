@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.2.0"
+__version__ = "0.2.1"
 
 # Names load on first use, so that `jaxcoal --help` does not wait for JAX.
 _HOMES = {

@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike
-from os.path import isfile
 from pkgutil import resolve_name
 from typing import Any
 
@@ -21,7 +20,7 @@ from jaxcoal.inference.problem import Estimate, Settings
 from jaxcoal.inference.record import assemble
 from jaxcoal.inference.running import running
 from jaxcoal.io.covariates import covariate_table
-from jaxcoal.io.source import Source
+from jaxcoal.io.reading import checksums_of
 from jaxcoal.models.datasets import as_data
 from jaxcoal.results import Fit
 
@@ -102,10 +101,8 @@ def fit(
     )
     additions = Additions(growth_window, bool(marginal_likelihood))
     began, data = time.perf_counter(), as_data(data)
-    if isinstance(covariates, str | PathLike) and isfile(covariates) and isinstance(data, Data):
-        data = replace(
-            data, sources=(*data.sources, (str(covariates), Source.of(covariates).checksum()))
-        )
+    if (table := checksums_of([], [covariates])) and isinstance(data, Data):
+        data = replace(data, sources=(*data.sources, *table))
     with running(settings, (data, choices), device, checkpoint) as settings:
         decisions = _decide_all(data, choices, settings)
         additions.check(decisions, settings)

@@ -1,6 +1,6 @@
 """`read`: find the reader of some input, and hand it the options that it names."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from importlib import import_module
 from os import PathLike
@@ -55,7 +55,7 @@ def read(paths: Any, kind: str | None = None, **options: Any) -> Data:
         refuse_unused(options, (named | _COMMON_OPTIONS) - {"kind"}, "this input")
         data = reader.read(sources, **accepted(reader.read, {**options, "kind": kind}))
         data = _with_fields(data, {name: options[name] for name in options.keys() - named})
-    checksums = _checksums(sources, options)
+    checksums = checksums_of(sources, map(options.get, FILE_OPTIONS))
     return replace(data, sources=checksums, warnings=data.warnings + _repeats(checksums))
 
 
@@ -125,9 +125,8 @@ def _with_fields(data: Data, fields: dict[str, Any]) -> Data:
     return replace(data, **fields)
 
 
-def _checksums(sources: Sequence[Source], options: dict[str, Any]) -> tuple[tuple[str, str], ...]:
-    """Of the input, and of the files that options name: they shape the result as much."""
-    named = map(options.get, FILE_OPTIONS)
+def checksums_of(sources: Sequence[Source], named: Iterable[Any]) -> tuple[tuple[str, str], ...]:
+    """Of the input, and of those `named` values that are files: they shape the result as much."""
     extra = [Source.of(item) for item in named if isinstance(item, str | PathLike) and isfile(item)]
     return tuple((each.name, each.checksum()) for each in [*sources, *extra] if each.value is None)
 

@@ -12,6 +12,7 @@ import jaxcoal
 from jaxcoal import models
 from jaxcoal.data import Genealogies, InputError
 from jaxcoal.data.haplotypes import Haplotypes
+from jaxcoal.models.walks import ScaledNormal
 from tests.reference.kingman import log_density
 from tests.reference.monte_carlo import assert_quantiles
 
@@ -84,3 +85,18 @@ def test_haplotypes_cannot_be_observed_without_a_genealogy():
     haplotypes = Haplotypes.from_matrix(np.array([[0, 1], [1, 0], [0, 0]]), sequence_length=1)
     with pytest.raises(InputError, match="genealogy is unknown"):
         models.observe("sites", GROWTH, haplotypes)
+
+
+def test_a_scaled_normal_has_the_density_and_derivatives_of_a_multivariate_normal():
+    random = np.random.default_rng(0)
+    root, values = np.tril(random.normal(size=(5, 5))) + 3 * np.eye(5), random.normal(size=(2, 6))
+
+    def ours(x):
+        return ScaledNormal(jnp.exp(x[..., -1]), root).log_prob(x[..., :-1])
+
+    def plain(x):
+        return dist.MultivariateNormal(scale_tril=jnp.exp(x[-1]) * root).log_prob(x[:-1])
+
+    np.testing.assert_allclose(ours(values), jax.vmap(plain)(values))
+    for derive in (jax.grad, jax.hessian):
+        np.testing.assert_allclose(derive(ours)(values[0]), derive(plain)(values[0]), atol=1e-12)

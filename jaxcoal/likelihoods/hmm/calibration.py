@@ -28,11 +28,11 @@ _LEAST_HETS = 150
 _DIRECTIONS = 5
 
 
-def capped_weight(tracks: Sequence[Track], max_evidence: float) -> float:
+def capped_weight(hets: int, max_evidence: float) -> float:
     """The power of the likelihood that leaves it worth at most that many heterozygous sites."""
     if not max_evidence > 0:
         raise InputError(f"max_evidence is {max_evidence}", "Give a positive number.")
-    return min(1.0, max_evidence / sum(len(track.hets) for track in tracks))
+    return min(1.0, max_evidence / hets)
 
 
 def overlap(tracks: Sequence[Track]) -> int:

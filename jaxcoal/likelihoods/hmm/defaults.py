@@ -10,7 +10,7 @@ from jaxcoal.data import InputError
 from jaxcoal.data.genomes import Genomes
 from jaxcoal.demography import Grid
 from jaxcoal.likelihoods.base import Plan
-from jaxcoal.likelihoods.hmm.tracks import Track, tracks_of
+from jaxcoal.likelihoods.hmm.tracks import Track, count_hets, tracks_of
 
 # By default a state spans two cells, but for the first, which is cut at these shares of its width:
 # a run of homozygosity megabases long needs a state only a few generations old.
@@ -90,7 +90,7 @@ def genome_plan(
         size_unit=f"{individuals} x mutation rate" if scaled else None,
         notes=(_SCALED,) if scaled else (),
         warnings=_warnings(tracks, data.bin_size),
-        details={"heterozygosity": 2 * depth.mean},
+        details={"heterozygosity": 2 * depth.mean, "heterozygous_sites": count_hets(tracks)},
     )
 
 

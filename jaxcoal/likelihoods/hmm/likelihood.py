@@ -26,7 +26,7 @@ from jaxcoal.likelihoods.hmm.schedule import STEPS_PER_BLOCK, pack
 from jaxcoal.likelihoods.hmm.skipping import Skips
 from jaxcoal.likelihoods.hmm.stand_in import StandIn
 from jaxcoal.likelihoods.hmm.survivals import Survivals
-from jaxcoal.likelihoods.hmm.tracks import SAME, Runs, Track, runs_of, tracks_of
+from jaxcoal.likelihoods.hmm.tracks import SAME, Runs, Track, count_hets, runs_of, tracks_of
 
 _RECURSIONS = {"skipping": Skips, "linear": Sites}
 _CAPPED = (
@@ -61,6 +61,7 @@ class PairwiseSmcPrime(Likelihood):
         mutation_rate: float | None = None,
         recombination_rate: float | None = None,
         pattern: str | None = None,
+        calibrated: bool | None = None,
         max_evidence: float = calibration.MAX_EVIDENCE,
     ) -> Plan:
         """`pattern` groups intervals as psmc does, for the methods em (then the default) and ml."""
@@ -72,7 +73,8 @@ class PairwiseSmcPrime(Likelihood):
         )
         citation = "Li and Durbin 2011; Harris, Sheehan, Kamm and Song 2014"
         plan = genome_plan(data, reason, citation, mutation_rate, recombination_rate, pattern)
-        if calibration.capped_weight(tracks_of(data), max_evidence) == 1:
+        weight = calibration.capped_weight(plan.details["heterozygous_sites"], max_evidence)
+        if weight == 1 or not (calibrated is None or calibrated):
             return plan
         tempered = f", with the likelihood tempered to {max_evidence:,.0f} heterozygous sites"
         notes = (*plan.notes, _CAPPED.format(max_evidence))
@@ -106,7 +108,7 @@ class PairwiseSmcPrime(Likelihood):
         if grid is not None if calibrated is None else calibrated:
             if calibration.overlap(tracks) > 1:
                 skips, weight = _calibrated(model, depth, tracks)
-            weight = min(weight, calibration.capped_weight(tracks, max_evidence))
+            weight = min(weight, calibration.capped_weight(count_hets(tracks), max_evidence))
         runs = runs_of(tracks)
         kind = choose(_RECURSIONS, recursion or _faster(runs, len(model.starts)), "recursion")
         return cls(

@@ -48,7 +48,7 @@ def tracks_of(data: Genomes, pooled: bool = True) -> list[Track]:
         for contig in data.contigs
     ]
     tracks = [track for track in tracks if len(track.called)]
-    hets = sum(len(track.hets) for track in tracks)
+    hets = count_hets(tracks)
     if not pooled or sum(len(track.called) - 1 for track in tracks) <= hets:
         return tracks
     spacing = sum(track.sites for track in tracks) / hets
@@ -96,3 +96,8 @@ def _runs(track: Track, marks: np.ndarray) -> Runs:
     after = np.searchsorted(edges, marks + 1)
     kinds, lengths = np.insert(kinds, after, MARK), np.insert(np.diff(edges), after, 0)
     return Runs(np.append(kinds, np.int8(BREAK)), np.append(lengths, 0))
+
+
+def count_hets(tracks: Sequence[Track]) -> int:
+    """Heterozygous sites, or bins, summed over the tracks."""
+    return sum(len(track.hets) for track in tracks)

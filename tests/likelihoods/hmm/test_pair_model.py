@@ -152,6 +152,7 @@ def test_long_genomes_count_for_no_more_than_the_cap_and_say_so(data):
     plain, capped = (PairwiseSmcPrime.plan(data, max_evidence=x * half) for x in (2, 1))
     assert "--max-evidence" in capped.notes[-1] and "tempered" in capped.citation
     assert capped.notes[:-1] == plain.notes
+    assert PairwiseSmcPrime.plan(data, calibrated=False, max_evidence=half).notes == plain.notes
     assert PairwiseSmcPrime.prepare(data, capped.grid, max_evidence=half).weight == 0.5
     assert PairwiseSmcPrime.prepare(data, None, max_evidence=half).weight == 1
     with pytest.raises(InputError, match="max_evidence"):
