@@ -1,5 +1,6 @@
 """What a worker does: read, fit and save some jobs. A repeat of finished work changes nothing."""
 
+import gc
 import itertools
 import os
 import threading
@@ -106,3 +107,6 @@ def _save(fit: Fit, folder: Path, orders: Orders) -> None:
         files = {name: (folder / name).read_bytes() for name in names if (folder / name).is_file()}
         publish(next(place for place in places if not os.path.lexists(place)), files, force=False)
     fit.save(folder, force=orders.force or bool(before), report=orders.reports)
+    if orders.reports:
+        # A figure holds megabytes in cycles, and a worker looks for garbage only seldom.
+        gc.collect(1)
