@@ -128,7 +128,7 @@ def speed(bench: Bench) -> None:
     bench.separate(next(trees), cores)
     bench.batch(cores, cores, bench.options).run()
     batch, unfinished = bench.batch(count, cores, bench.options), True
-    while unfinished:
+    while unfinished or len(apart) < bench.arguments.separate:
         unfinished = batch.run(TURN_SECONDS)
         apart.append(bench.separate(next(trees), cores))
     conclude(batch, "one batch")
@@ -176,6 +176,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="a tenth of the trees")
     parser.add_argument("--trees", type=int, help="for speed and workers; default 1,000")
     parser.add_argument("--memory-trees", type=int, help="the larger batch; default 10,000")
+    parser.add_argument("--separate", type=int, default=10, help="least separate commands to time")
     parser.add_argument("--cores", type=int, default=1, help="for both sides of speed")
     parser.add_argument("--method", help="default: as `jaxcoal fit` chooses; for memory, map")
     parser.add_argument("--reports", action="store_true", help="the batch writes them too")
