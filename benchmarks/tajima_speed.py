@@ -19,7 +19,7 @@ import jaxcoal
 from benchmarks.trees import run
 from jaxcoal import simulate
 from jaxcoal.data.haplotypes import Haplotypes
-from jaxcoal.inference.diagnostics import ess_and_rhat
+from jaxcoal.inference.mcmc.diagnostics import ess_and_rhat
 from jaxcoal.results import Fit
 
 RATE, LENGTH = 1.3e-8, 15_449

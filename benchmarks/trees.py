@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import jaxcoal
-from jaxcoal.inference.diagnostics import ess_and_rhat
+from jaxcoal.inference.mcmc.diagnostics import ess_and_rhat
 
 # File, the skygrid's cutoff, BEAST's recorded ESS per CPU second, and the ratio to reach.
 JOBS = [("hcv", 390, 15, 100), ("ny_flu", 680, 245, 10)]

@@ -8,14 +8,14 @@ __version__ = "0.2.1"
 # Names load on first use, so that `jaxcoal --help` does not wait for JAX.
 _HOMES = {
     "read": "jaxcoal.io",
-    "fit": "jaxcoal.inference.fitting",
-    "fit_many": "jaxcoal.inference.batch",
+    "fit": "jaxcoal.fitting.fit",
+    "fit_many": "jaxcoal.batch",
     "Dataset": "jaxcoal.models",
-    "decode": "jaxcoal.inference.decode",
+    "decode": "jaxcoal.fitting.decode",
     "load": "jaxcoal.results",
     "compare": "jaxcoal.results.comparison",
     "Fit": "jaxcoal.results",
-    "InputError": "jaxcoal.data",
+    "InputError": "jaxcoal.errors",
     "log_likelihood": "jaxcoal.likelihoods",
     "tajima_log_likelihood": "jaxcoal.likelihoods.tajima",
     "Constant": "jaxcoal.demography",

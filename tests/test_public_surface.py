@@ -11,11 +11,11 @@ from pkgutil import resolve_name
 
 import jaxcoal
 from jaxcoal.cli.app import COMMANDS
-from jaxcoal.data.options import keywords
 from jaxcoal.inference.methods import METHODS
 from jaxcoal.io.formats import FORMATS
 from jaxcoal.likelihoods import LIKELIHOODS
 from jaxcoal.models import PRIORS
+from jaxcoal.options import keywords
 
 PROMISED = Path(__file__).with_name("public_surface.txt")
 FIT_METHODS = ("size", "summary", "growth_rate", "plot", "save", "to_demes", "to_arviz")

@@ -10,7 +10,7 @@ import click
 
 import jaxcoal
 from jaxcoal.cli.screen import complain
-from jaxcoal.data import InputError
+from jaxcoal.errors import InputError
 
 # Each is a module of this package that defines a click `command`.
 COMMANDS = ("fit", "batch", "plot", "compare", "decode", "simulate", "doctor")

@@ -8,17 +8,18 @@ from typing import Any
 
 import click
 
-from jaxcoal.cli.fit_options import INPUT, METHOD, MODEL
+from jaxcoal.batch import jobs
+from jaxcoal.batch.driver import run_batch
+from jaxcoal.batch.jobs import Job, Outcome
+from jaxcoal.batch.work import Orders
+from jaxcoal.cli.fit_options import METHOD, MODEL
+from jaxcoal.cli.input_options import INPUT
 from jaxcoal.cli.options import COUNT, Number, given, option, sectioned, switch
 from jaxcoal.cli.screen import Screen, complain
-from jaxcoal.data import InputError
-from jaxcoal.inference.batch import jobs
-from jaxcoal.inference.batch.driver import run_batch
-from jaxcoal.inference.batch.jobs import Job, Outcome
-from jaxcoal.inference.batch.work import Orders
+from jaxcoal.errors import InputError
 from jaxcoal.io.formats import FILE_OPTIONS
 from jaxcoal.io.manifest import Cell, Entry, read_manifest
-from jaxcoal.io.tables import heading
+from jaxcoal.io.syntax.tables import heading
 
 OUTPUT = [
     click.Option(

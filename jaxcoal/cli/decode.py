@@ -7,15 +7,16 @@ import click
 
 import jaxcoal
 from jaxcoal.cli import fit_options
+from jaxcoal.cli.input_options import INPUT
 from jaxcoal.cli.options import COUNT, given, option, sectioned
 from jaxcoal.cli.screen import Screen
-from jaxcoal.data import InputError
+from jaxcoal.errors import InputError
 from jaxcoal.results.decoding import FILES, TABLE
 from jaxcoal.results.folder import check_destination
 
 _INPUT = [
     each
-    for each in fit_options.INPUT
+    for each in INPUT
     if each.name in ("ploidy", "samples", "population", "mask", "region", "bin_size")
 ]
 _FIT = option("--fit", "DIR", "A result of `jaxcoal fit` to take N(t) and the rates from.")

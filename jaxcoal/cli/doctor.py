@@ -10,7 +10,7 @@ import click
 
 import jaxcoal
 from jaxcoal.cli.screen import Screen
-from jaxcoal.inference.cores import available_cores
+from jaxcoal.runtime.cores import available_cores
 
 _LIBRARIES = ("jax", "jaxlib", "numpyro", "blackjax", "optax", "equinox", "numpy", "scipy", "tskit")
 _EXTRAS = {
@@ -29,7 +29,7 @@ def command(device: str | None) -> int:
     """Print the devices, precision, versions and cache that a fit would use."""
     import jax
 
-    from jaxcoal.inference.devices import find_devices
+    from jaxcoal.runtime.devices import find_devices
 
     devices = find_devices(device) or tuple(jax.local_devices())
     exact = all(map(_computes_in_float64, devices))
@@ -72,7 +72,7 @@ def _computes_in_float64(device: Any) -> bool:
 
 
 def _cache() -> str:
-    from jaxcoal.inference.compilation import cache_directory, is_writable
+    from jaxcoal.runtime.compilation import cache_directory, is_writable
 
     directory: Path | None = cache_directory()
     if directory is None:

@@ -8,15 +8,16 @@ from typing import Any
 import click
 
 import jaxcoal
-from jaxcoal.cli.fit_options import INPUT, METHOD, MODEL, OUTPUT, RUNNING
+from jaxcoal.cli.fit_options import METHOD, MODEL, OUTPUT, RUNNING
+from jaxcoal.cli.input_options import INPUT
 from jaxcoal.cli.options import given, sectioned
 from jaxcoal.cli.screen import Screen, complain
-from jaxcoal.inference.checkpoint import discard
-from jaxcoal.inference.from_files import read_for
-from jaxcoal.inference.room import check_room
+from jaxcoal.fitting.from_files import read_for
 from jaxcoal.results import Fit
 from jaxcoal.results.folder import check_destination
 from jaxcoal.results.wording import diagnostics, parameter_label, parameters
+from jaxcoal.runtime.checkpoint import discard
+from jaxcoal.runtime.disk import check_space
 
 _SECTIONS = {"Output": OUTPUT, "Input": INPUT, "Model": MODEL, "Method": METHOD, "Run": RUNNING}
 
@@ -30,7 +31,7 @@ def command(inputs: tuple[str, ...], out: Path, force: bool, quiet: bool, **valu
     summary.csv, posterior.nc, run.json, plot.png and report.html.
     """
     check_destination(out, bool(force))
-    check_room(out)
+    check_space(out)
     checkpoint = Path(values["checkpoint"] or _default_checkpoint(out))
     with Screen(bool(quiet)) as screen:
         start = time.perf_counter()

@@ -9,9 +9,9 @@ import click
 import jaxcoal
 from jaxcoal.cli.options import COUNT, POSITIVE, Names
 from jaxcoal.cli.screen import Screen
-from jaxcoal.data import InputError
-from jaxcoal.io.dates import unit_name
+from jaxcoal.errors import InputError
 from jaxcoal.io.source import Source, blaming
+from jaxcoal.io.syntax.dates import unit_name
 from jaxcoal.results import Fit
 from jaxcoal.results.band import Band
 from jaxcoal.results.folder import STANDARD_FILES, check_file, publish_file

@@ -15,7 +15,7 @@ import jaxcoal
 from jaxcoal.cli.fit_options import OUTPUT
 from jaxcoal.cli.options import COUNT, POSITIVE, Names, Number, given, option, sectioned
 from jaxcoal.cli.screen import Screen
-from jaxcoal.data import InputError
+from jaxcoal.errors import InputError
 from jaxcoal.results.folder import check_destination, publish
 
 if TYPE_CHECKING:

@@ -1,11 +1,11 @@
 """Validated containers, one per kind of input."""
 
 from jaxcoal.data.base import Data, PosteriorSample
-from jaxcoal.data.errors import InputError
 from jaxcoal.data.genealogies import Genealogies, Tree
 from jaxcoal.data.genomes import Genomes
 from jaxcoal.data.haplotypes import Haplotypes, Locus
 from jaxcoal.data.local_trees import LocalTrees
+from jaxcoal.errors import InputError
 
 __all__ = [
     "Data",

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcoal.data.base import Data
-from jaxcoal.data.errors import InputError
+from jaxcoal.errors import InputError
 
 BASES = "ACGT"
 MISSING = -1

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from jaxcoal.data.errors import InputError
 from jaxcoal.data.haplotypes import Haplotypes, Locus
+from jaxcoal.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxcoal.data.errors import InputError
 from jaxcoal.data.genealogies import Tree
+from jaxcoal.errors import InputError
 
 _MOST_TIPS_TO_ENUMERATE = 13  # 2,702,765 shapes
 

@@ -1,1 +1,1 @@
-"""Samplers, optimisers and the `fit` that chooses among them."""
+"""The methods that solve a problem: samplers, approximations and standalone estimators."""

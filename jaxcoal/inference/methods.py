@@ -15,36 +15,42 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "nuts": Method("jaxcoal.inference.nuts:run", "the No-U-Turn sampler in whitened coordinates"),
-    "split-hmc": Method("jaxcoal.inference.split_hmc:run", "split Hamiltonian Monte Carlo"),
-    "slice": Method("jaxcoal.inference.elliptical:run", "elliptical slice sampling"),
-    "coordinate-slice": Method(
-        "jaxcoal.inference.coordinate_slice:run", "slice sampling of one parameter at a time"
+    "nuts": Method(
+        "jaxcoal.inference.mcmc.nuts:run", "the No-U-Turn sampler in whitened coordinates"
     ),
-    "laplace": Method("jaxcoal.inference.laplace:run", "a nested Laplace approximation"),
-    "map": Method("jaxcoal.inference.optimise:run_map", "the posterior mode"),
-    "ml": Method("jaxcoal.inference.optimise:run_ml", "maximum likelihood", smooths=False),
-    "em": Method("jaxcoal.inference.em:run", "expectation-maximisation", smooths=False),
+    "split-hmc": Method("jaxcoal.inference.mcmc.split_hmc:run", "split Hamiltonian Monte Carlo"),
+    "slice": Method("jaxcoal.inference.mcmc.elliptical:run", "elliptical slice sampling"),
+    "coordinate-slice": Method(
+        "jaxcoal.inference.mcmc.coordinate_slice:run", "slice sampling of one parameter at a time"
+    ),
+    "laplace": Method(
+        "jaxcoal.inference.approximate.laplace:run", "a nested Laplace approximation"
+    ),
+    "map": Method("jaxcoal.inference.approximate.optimise:run_map", "the posterior mode"),
+    "ml": Method(
+        "jaxcoal.inference.approximate.optimise:run_ml", "maximum likelihood", smooths=False
+    ),
+    "em": Method("jaxcoal.inference.approximate.em:run", "expectation-maximisation", smooths=False),
     "surrogate": Method(
-        "jaxcoal.inference.surrogate:run",
+        "jaxcoal.inference.approximate.surrogate:run",
         "the No-U-Turn sampler on a surrogate likelihood, checked against the exact one",
     ),
     "tajima": Method(
-        "jaxcoal.inference.tajima:run",
+        "jaxcoal.inference.mcmc.gibbs:run",
         "Markov chain Monte Carlo over genealogies and sizes",
         kinds=("haplotypes",),
     ),
     "thinning": Method(
-        "jaxcoal.inference.thinning:run",
+        "jaxcoal.inference.standalone.thinning:run",
         "the grid-free sampler of Palacios and Minin (2013)",
         kinds=("loci",),
         gridded=False,
     ),
     "popsicle": Method(
-        "jaxcoal.inference.popsicle:run",
+        "jaxcoal.inference.standalone.popsicle:run",
         "Popsicle (Gattepaille, Günther and Jakobsson 2016)",
         smooths=False,
         kinds=("loci", "local-trees", "haplotypes", "genomes"),
-        plan="jaxcoal.inference.popsicle:plan",
+        plan="jaxcoal.inference.standalone.popsicle:plan",
     ),
 }

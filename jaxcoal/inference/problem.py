@@ -6,14 +6,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from jax.sharding import Mesh
 
 from jaxcoal.data import Data
 from jaxcoal.demography import Grid
 from jaxcoal.inference.estimate import Estimate
-from jaxcoal.inference.inspection import Findings
-from jaxcoal.inference.settings import Settings
-from jaxcoal.inference.sharding import spread
-from jaxcoal.inference.target import Target
+from jaxcoal.inference.posterior.inspection import Findings
+from jaxcoal.inference.posterior.target import Target
 from jaxcoal.likelihoods import Likelihood, Plan
 from jaxcoal.likelihoods.base import as_arrays
 from jaxcoal.models import Frame, Prior
@@ -22,6 +21,7 @@ from jaxcoal.models.datasets import Combined, prepared_likelihood
 from jaxcoal.models.history import history_model
 from jaxcoal.models.joint import Joint
 from jaxcoal.models.observing import Prepared
+from jaxcoal.runtime.settings import Settings
 
 __all__ = ["Estimate", "Problem", "Settings"]
 
@@ -37,6 +37,7 @@ class Problem:
     prior: Prior
     options: Mapping[str, Any]
     given: frozenset[str] = frozenset()
+    mesh: Mesh | None = None
     findings: Findings = field(default_factory=Findings)
 
     @property
@@ -55,7 +56,8 @@ class Problem:
     def likelihood(self) -> Likelihood:
         """The prepared likelihood, on the grid if the prior keeps to it."""
         grid = self.grid if self.prior.on_grid else None
-        return spread(prepared_likelihood(self.family, self.data, grid, self.options))
+        prepared = prepared_likelihood(self.family, self.data, grid, self.options)
+        return prepared if self.mesh is None else prepared.sharded(self.mesh)
 
     def target(self, settings: Settings, likelihood: Likelihood | None = None) -> Target:
         """The posterior as a flat log-density, optionally with another likelihood in place."""

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxcoal.data import InputError
-from jaxcoal.io.dates import day_month_order, parse_date
+from jaxcoal.errors import InputError
 from jaxcoal.io.source import Source, blaming
-from jaxcoal.io.tables import Table, heading, is_missing, read_table
+from jaxcoal.io.syntax.dates import day_month_order, parse_date
+from jaxcoal.io.syntax.tables import Table, heading, is_missing, read_table
 
 _CLOCKS = {"time": False, "age": False, "date": True, "year": True}
 _LAYOUT = "Head one column time (before the youngest sample) or date, and name the others."

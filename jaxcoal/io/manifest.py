@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from jaxcoal.data import InputError
+from jaxcoal.errors import InputError
 from jaxcoal.io.source import Source
-from jaxcoal.io.tables import Table, heading, is_number, preview, read_table
+from jaxcoal.io.syntax.tables import Table, heading, is_number, preview, read_table
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".list")
 _PACKED_SUFFIXES = (".gz", ".bz2", ".xz")

@@ -8,11 +8,12 @@ from os.path import isfile
 from types import ModuleType
 from typing import Any
 
-from jaxcoal.data import Data, InputError, PosteriorSample
-from jaxcoal.data.options import accepted, choose, keywords, refuse_unused
-from jaxcoal.io.dates import YEARS_ASSUMED, decimal_year, unit_name
+from jaxcoal.data import Data, PosteriorSample
+from jaxcoal.errors import InputError
 from jaxcoal.io.formats import FILE_OPTIONS, FORMATS
 from jaxcoal.io.source import Source, blaming
+from jaxcoal.io.syntax.dates import YEARS_ASSUMED, decimal_year, unit_name
+from jaxcoal.options import accepted, choose, keywords, refuse_unused
 
 # Fields of every container, set here for the readers that have no use for them.
 _COMMON_OPTIONS = {"ploidy", "time_unit", "most_recent_date"}

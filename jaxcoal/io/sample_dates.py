@@ -7,10 +7,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from jaxcoal.data import InputError
-from jaxcoal.io.dates import Date, day_month_order, parse_date
+from jaxcoal.errors import InputError
 from jaxcoal.io.source import Source, blaming
-from jaxcoal.io.tables import Table, heading, is_missing, is_number, read_table
+from jaxcoal.io.syntax.dates import Date, day_month_order, parse_date
+from jaxcoal.io.syntax.tables import Table, heading, is_missing, is_number, read_table
 
 DATE_HEADINGS = ("date", "numdate", "collectiondate", "samplingdate", "sampledate", "year")
 AGE_HEADINGS = ("age", "height", "bp", "yearsbp", "yearsago", "timeago", "timebeforepresent")

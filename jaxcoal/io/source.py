@@ -15,7 +15,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import IO, Any, Self
 
-from jaxcoal.data import InputError
+from jaxcoal.errors import InputError
 
 HEAD_BYTES = 1 << 16
 # The most characters held as one piece: a line, a tree, or a file that is read whole.

@@ -5,11 +5,12 @@ from typing import Any
 
 from jaxtyping import Array, Float
 
-from jaxcoal.data import Data, InputError
-from jaxcoal.data.options import accepted, choose
+from jaxcoal.data import Data
 from jaxcoal.demography import Demography
+from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.base import Likelihood, Plan
 from jaxcoal.likelihoods.precision import warn_if_float32
+from jaxcoal.options import accepted, choose
 
 __all__ = ["Likelihood", "Plan", "log_likelihood"]
 

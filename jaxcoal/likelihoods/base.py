@@ -6,10 +6,11 @@ from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import numpy as np
+from jax.sharding import Mesh
 from jaxtyping import Array, Float
 
-from jaxcoal.data import InputError
 from jaxcoal.demography import Demography, Grid
+from jaxcoal.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,6 +83,10 @@ class Likelihood(eqx.Module):
     def __call__(self, demography: Demography, **rates: Any) -> Float[Array, ""]:
         """The log-density. Rates are per site per unit of time."""
         raise NotImplementedError
+
+    def sharded(self, mesh: Mesh) -> "Likelihood":
+        """The same values, with the data split over devices where that saves work."""
+        return self
 
     def events(self, log_size: np.ndarray, rates: Mapping[str, Any]) -> np.ndarray | None:
         """(cells,) coalescences, seen or expected, per cell: where the data inform N."""

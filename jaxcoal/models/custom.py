@@ -7,8 +7,8 @@ from typing import Any
 import equinox as eqx
 from numpyro import handlers
 
-from jaxcoal.data import InputError
 from jaxcoal.demography import Demography
+from jaxcoal.errors import InputError
 from jaxcoal.models.base import Frame, Prior
 
 

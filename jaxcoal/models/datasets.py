@@ -7,9 +7,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from jaxcoal.data import Data, InputError
-from jaxcoal.data.options import accepted, keywords, refuse_unused
+from jaxcoal.data import Data
+from jaxcoal.errors import InputError
 from jaxcoal.likelihoods import Likelihood, Plan, find_likelihood
+from jaxcoal.options import accepted, keywords, refuse_unused
 
 # Dates of the youngest samples that differ by less than this many years are the same day.
 _SAME_DATE = 0.003

@@ -8,11 +8,11 @@ import demes
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcoal.data import InputError
-from jaxcoal.data.options import choose
 from jaxcoal.demography import Demography, PiecewiseConstant, PiecewiseExponential, SizeFunction
 from jaxcoal.demography.base import as_floats
 from jaxcoal.demography.demes_io import from_demes
+from jaxcoal.errors import InputError
+from jaxcoal.options import choose
 
 
 class DemesModel:

@@ -8,8 +8,8 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxcoal.data import InputError
 from jaxcoal.demography import Demography, Grid
+from jaxcoal.errors import InputError
 from jaxcoal.likelihoods import Likelihood, Plan
 from jaxcoal.likelihoods.base import as_arrays
 from jaxcoal.models.base import Frame

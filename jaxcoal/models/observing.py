@@ -10,8 +10,9 @@ import numpy as np
 import numpyro
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxcoal.data import Data, InputError
+from jaxcoal.data import Data
 from jaxcoal.demography import Demography, PiecewiseConstant
+from jaxcoal.errors import InputError
 from jaxcoal.likelihoods import Likelihood, find_likelihood
 from jaxcoal.likelihoods.base import as_arrays
 from jaxcoal.likelihoods.precision import warn_if_float32

@@ -9,8 +9,8 @@ import numpyro
 import numpyro.distributions as dist
 from jaxtyping import Array, Float
 
-from jaxcoal.data import InputError
 from jaxcoal.demography import Demography, Grid
+from jaxcoal.errors import InputError
 from jaxcoal.models.base import Frame, Prior
 from jaxcoal.models.extended import Extended
 

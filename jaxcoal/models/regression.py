@@ -10,8 +10,8 @@ import numpyro
 import numpyro.distributions as dist
 from jaxtyping import Array, Float
 
-from jaxcoal.data import InputError
 from jaxcoal.demography import Grid, PiecewiseConstant
+from jaxcoal.errors import InputError
 from jaxcoal.models.base import Frame, Prior
 from jaxcoal.models.extended import Extended
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from jaxcoal.data import InputError
+from jaxcoal.errors import InputError
 from jaxcoal.results.fit import Fit
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxcoal.data import InputError
+from jaxcoal.errors import InputError
 from jaxcoal.results.band import Band
 
 if TYPE_CHECKING:

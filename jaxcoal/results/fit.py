@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxcoal.data import InputError
-from jaxcoal.data.errors import require
-from jaxcoal.data.options import choose
+from jaxcoal.errors import InputError, require
+from jaxcoal.options import choose
 from jaxcoal.results.band import Band
 from jaxcoal.results.curves import CURVES
 from jaxcoal.results.growth import growth_rate

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from jaxcoal.data import InputError
+from jaxcoal.errors import InputError
 
 RECORD = "run.json"
 STANDARD_FILES = ("summary.csv", "posterior.nc", "plot.png", "report.html", RECORD)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxcoal.data import InputError
+from jaxcoal.errors import InputError
 
 if TYPE_CHECKING:
     from jaxcoal.results.fit import Fit

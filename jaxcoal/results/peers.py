@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxcoal.data import InputError
+from jaxcoal.errors import InputError
 from jaxcoal.results.band import Band
 from jaxcoal.results.units import Units
 

@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from jaxcoal.data import InputError
+from jaxcoal.errors import InputError
 from jaxcoal.results.fit import Fit
 from jaxcoal.results.folder import RECORD, STANDARD_FILES, is_plain_name, publish
 from jaxcoal.results.record import FORMAT_VERSION, plain

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
-from jaxcoal.data import InputError
+from jaxcoal.errors import InputError
 from jaxcoal.results.band import Band
 from jaxcoal.results.units import Units
 

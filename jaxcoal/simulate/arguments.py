@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxcoal.data import InputError
+from jaxcoal.errors import InputError
 
 
 def sampling_times(samples: int | ArrayLike) -> np.ndarray:

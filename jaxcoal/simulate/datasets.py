@@ -8,7 +8,7 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from jaxcoal.data import InputError
+from jaxcoal.errors import InputError
 from jaxcoal.simulate.formats import as_ms, as_newick
 from jaxcoal.simulate.recombination import tree_sequence
 from jaxcoal.simulate.scenarios import Scenario

@@ -8,9 +8,8 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxcoal.data import InputError
-from jaxcoal.data.errors import require
 from jaxcoal.demography import Demography
+from jaxcoal.errors import InputError, require
 from jaxcoal.simulate.arguments import positive, sampling_times, whole
 
 if TYPE_CHECKING:

@@ -15,10 +15,10 @@ from jax import lax
 from jaxtyping import Array
 from numpy.typing import ArrayLike
 
-from jaxcoal.data import InputError
 from jaxcoal.data.gaussian_processes import PROCESSES, Process
-from jaxcoal.data.options import choose
 from jaxcoal.demography import Demography
+from jaxcoal.errors import InputError
+from jaxcoal.options import choose
 from jaxcoal.simulate.arguments import positive, sampling_times, whole
 
 _MOST_PROPOSALS = 2_000_000  # per replicate

@@ -8,8 +8,8 @@ from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 from numpy.typing import ArrayLike
 
-from jaxcoal.data import InputError
 from jaxcoal.demography import Demography
+from jaxcoal.errors import InputError
 from jaxcoal.simulate.arguments import sampling_times, whole
 
 _TIMES_PER_BATCH = 2**18  # bounds memory, and keeps a batch in the processor's cache

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxcoal.data import Genealogies, InputError, Tree
+from jaxcoal.data import Genealogies, Tree
 from jaxcoal.data.haplotypes import Haplotypes, Locus
 from jaxcoal.demography import Demography
+from jaxcoal.errors import InputError
 from jaxcoal.simulate.arguments import positive, sampling_times
 from jaxcoal.simulate.time_change import coalescent_times
 

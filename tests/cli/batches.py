@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import psutil
 
-from tests.inference.small_data import newick
+from tests.small_data import newick
 
 # Popsicle compiles nothing, so these tests spend their time on the batch and not on the fits.
 CHEAP = ("--method", "popsicle", "--bootstrap", "20", "--no-reports")

@@ -7,10 +7,10 @@ import psutil
 import pytest
 
 import jaxcoal
-from jaxcoal.inference.batch import executors
+from jaxcoal.batch import executors
 from tests.cli import batches
 from tests.cli.batches import CHEAP, results, table, write_inputs
-from tests.inference.small_data import assert_same_draws
+from tests.small_data import assert_same_draws
 
 distributed = pytest.importorskip("distributed")
 

@@ -12,11 +12,11 @@ import pytest
 from click.testing import CliRunner
 
 import jaxcoal
+from jaxcoal.batch import driver
 from jaxcoal.cli import app
-from jaxcoal.inference.batch import driver
 from tests.cli import batches
 from tests.cli.batches import CHEAP, results, table, write_inputs
-from tests.inference.small_data import assert_same_draws, newick
+from tests.small_data import assert_same_draws, newick
 
 
 @pytest.fixture

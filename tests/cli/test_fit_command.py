@@ -8,9 +8,10 @@ from click.testing import CliRunner
 
 import jaxcoal
 from jaxcoal.cli import app, fit_options
-from jaxcoal.data.options import keywords
+from jaxcoal.cli.input_options import INPUT
 from jaxcoal.io.formats import FORMATS
 from jaxcoal.models import PRIORS
+from jaxcoal.options import keywords
 from jaxcoal.results.folder import STANDARD_FILES
 from tests.results.example import example
 
@@ -120,7 +121,7 @@ def test_bad_input_is_one_line_and_leaves_nothing(tree, text, options, cause):
 
 def test_every_option_of_a_reader_has_a_flag_and_every_flag_a_reader():
     readers = [import_module(f"jaxcoal.io.{name}").read for name in FORMATS]
-    assert set().union(*map(keywords, readers)) == {each.name for each in fit_options.INPUT}
+    assert set().union(*map(keywords, readers)) == {each.name for each in INPUT}
 
 
 def test_the_help_lists_every_prior():

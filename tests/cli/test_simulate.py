@@ -7,8 +7,9 @@ from click.testing import CliRunner
 
 import jaxcoal
 from jaxcoal import simulate
-from jaxcoal.cli import app, fit_options
+from jaxcoal.cli import app
 from jaxcoal.cli.fit import command as fit_command
+from jaxcoal.cli.input_options import INPUT
 from jaxcoal.cli.options import given
 
 DEMES = """time_units: years
@@ -27,7 +28,7 @@ def suggested_inputs(result):
     assert result.exit_code == 0, result.output
     commands = [shlex.split(line)[2:] for line in result.output.splitlines() if line[0] == " "]
     parsed = [fit_command.make_context("fit", words).params for words in commands]
-    return [jaxcoal.read(list(each["inputs"]), **given(each, fit_options.INPUT)) for each in parsed]
+    return [jaxcoal.read(list(each["inputs"]), **given(each, INPUT)) for each in parsed]
 
 
 def test_dated_trees_and_sequences_read_back_as_simulated(tmp_path):

@@ -3,7 +3,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jaxcoal.data import InputError
 from jaxcoal.data.genomes import (
     MISSING,
     Contig,
@@ -14,6 +13,7 @@ from jaxcoal.data.genomes import (
     stretches_from_counts,
     subtract,
 )
+from jaxcoal.errors import InputError
 
 STRETCHES = st.lists(st.tuples(st.integers(0, 30), st.integers(0, 30)), max_size=6)
 

@@ -3,9 +3,9 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from jaxcoal.data import InputError
 from jaxcoal.data.haplotypes import Haplotypes, Locus
 from jaxcoal.data.perfect_phylogeny import PerfectPhylogeny, perfect_phylogenies
+from jaxcoal.errors import InputError
 
 MATRIX = np.array([[1, 1, 0, 1, 0], [1, 1, 0, 1, 0], [1, 1, 1, 1, 0], [0, 0, 0, 1, 0]])
 

@@ -5,8 +5,9 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from jaxcoal.data import InputError, Tree
+from jaxcoal.data import Tree
 from jaxcoal.data.ranked_shapes import RankedShape, ranked_shapes
+from jaxcoal.errors import InputError
 
 
 def labelled_histories(tips):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jaxcoal.data import InputError
+from jaxcoal.errors import InputError
 from jaxcoal.io.covariates import read_covariates
 
 TEXT = "date,Rain (mm),cases\n2020-07-02,1.5,NA\n2019-07-02,2.5,7\n2018-07-02,0.5,9\n"

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import jaxcoal
-from jaxcoal.data import Genealogies, InputError
+from jaxcoal.data import Genealogies
+from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.kingman import Kingman
 from tests.reference.kingman import log_density
 

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 import jaxcoal
-from jaxcoal.data import Genealogies, InputError, Tree
+from jaxcoal.data import Genealogies, Tree
 from jaxcoal.data.haplotypes import Haplotypes
 from jaxcoal.data.ranked_shapes import RankedShape, ranked_shapes
 from jaxcoal.demography import Constant, Exponential
+from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.tajima import Tajima, tajima_log_density, tajima_log_likelihood
 from tests.reference import tajima as reference
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from jaxcoal.inference.diagnostics import ess_and_rhat
+from jaxcoal.inference.mcmc.diagnostics import ess_and_rhat
 
 
 def assert_quantiles(draws, quantiles, probability):

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 
 from jaxcoal.data.base import Data
-from jaxcoal.data.errors import InputError
 from jaxcoal.data.local_trees.moves import Link, Moves
+from jaxcoal.errors import InputError
 
 # Trees times samples. Rows take 12 bytes an entry, and a likelihood about as much again.
 MAX_ENTRIES = 60_000_000

@@ -11,7 +11,6 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxcoal.data.genomes import MISSING, Genomes
-from jaxcoal.data.options import choose
 from jaxcoal.demography import Demography, Grid, PiecewiseConstant
 from jaxcoal.likelihoods.base import Likelihood, Plan, as_arrays
 from jaxcoal.likelihoods.dical.calibration import LEAST_VARIANTS, sandwich_weight
@@ -25,6 +24,7 @@ from jaxcoal.likelihoods.dical.trunk import TrunkModel
 from jaxcoal.likelihoods.hmm.defaults import STATES
 from jaxcoal.likelihoods.hmm.features import Features
 from jaxcoal.likelihoods.hmm.maximise import maximise
+from jaxcoal.options import choose
 
 _RECURSIONS: dict[str, type[Recursion]] = {"skipping": Skipping, "linear": Linear}
 _PILOT_STEPS = 3

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from scipy.special import gammaln
 
-from jaxcoal.data import InputError
+from jaxcoal.errors import InputError
 
 INFINITE_SITES = "infinite-sites"
 _NAMED = {"jukes-cantor": (1 - np.eye(4)) / 3}

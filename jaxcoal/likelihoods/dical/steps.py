@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcoal.data import InputError
 from jaxcoal.data.genomes import MISSING, Contig, Genomes, contains, subtract
+from jaxcoal.errors import InputError
 
 CALLED, UNCALLED, START = range(3)
 MAX_HAPLOTYPES = 64

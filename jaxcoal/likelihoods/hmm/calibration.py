@@ -17,7 +17,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.linalg import eigh
 
-from jaxcoal.data import InputError
+from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.hmm.tracks import Track
 
 # In heterozygous sites. With hotspots and calling errors, false swings begin at twice this.

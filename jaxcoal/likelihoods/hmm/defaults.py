@@ -6,9 +6,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from jaxcoal.data import InputError
 from jaxcoal.data.genomes import Genomes
 from jaxcoal.demography import Grid
+from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.base import Plan
 from jaxcoal.likelihoods.hmm.tracks import Track, count_hets, tracks_of
 

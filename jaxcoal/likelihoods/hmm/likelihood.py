@@ -8,12 +8,12 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.sharding import Mesh
 from jaxtyping import Array, Float
 
-from jaxcoal.data import InputError
 from jaxcoal.data.genomes import Genomes
-from jaxcoal.data.options import choose
 from jaxcoal.demography import Demography, Grid, PiecewiseConstant
+from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.base import Likelihood, Plan, as_arrays
 from jaxcoal.likelihoods.hmm import calibration
 from jaxcoal.likelihoods.hmm.chain import Chain
@@ -23,10 +23,12 @@ from jaxcoal.likelihoods.hmm.linear import Sites
 from jaxcoal.likelihoods.hmm.maximise import maximise
 from jaxcoal.likelihoods.hmm.model import PairModel
 from jaxcoal.likelihoods.hmm.schedule import STEPS_PER_BLOCK, pack
+from jaxcoal.likelihoods.hmm.sharding import split
 from jaxcoal.likelihoods.hmm.skipping import Skips
 from jaxcoal.likelihoods.hmm.stand_in import StandIn
 from jaxcoal.likelihoods.hmm.survivals import Survivals
 from jaxcoal.likelihoods.hmm.tracks import SAME, Runs, Track, count_hets, runs_of, tracks_of
+from jaxcoal.options import choose
 
 _RECURSIONS = {"skipping": Skips, "linear": Sites}
 _CAPPED = (
@@ -124,6 +126,11 @@ class PairwiseSmcPrime(Likelihood):
     ) -> Float[Array, ""]:
         chain = self.model.chain(demography, mutation_rate, recombination_rate)
         return self.weight * self.recursion.log_likelihood(chain)
+
+    def sharded(self, mesh: Mesh) -> Self:
+        if not isinstance(self.recursion, Skips):
+            return self
+        return replace(self, recursion=split(self.recursion, mesh))
 
     def events(self, log_size: np.ndarray, rates: Mapping[str, Any]) -> np.ndarray:
         """Expected segments that coalesce in each cell, discounted as the likelihood is."""

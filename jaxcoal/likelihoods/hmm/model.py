@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxcoal.data import InputError
 from jaxcoal.data.genomes import Genomes
 from jaxcoal.demography import Demography
+from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.hmm.chain import Chain
 from jaxcoal.likelihoods.hmm.defaults import MOST_STATES, Depth
 from jaxcoal.likelihoods.hmm.discretise import Pieces, States, integrate

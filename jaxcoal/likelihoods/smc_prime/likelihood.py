@@ -9,17 +9,20 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import xlogy
+from jax.sharding import Mesh
 from jaxtyping import Array
 
-from jaxcoal.data import Genealogies, InputError
+from jaxcoal.data import Genealogies
 from jaxcoal.data.local_trees import Link, LocalTrees
 from jaxcoal.demography import Constant, Demography, Grid, PiecewiseConstant
+from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.base import Likelihood, Plan
 from jaxcoal.likelihoods.kingman import Kingman
 from jaxcoal.likelihoods.padding import padded
 from jaxcoal.likelihoods.smc_prime.defaults import MOST_UNRESOLVED, RATE, path_plan
 from jaxcoal.likelihoods.smc_prime.integrals import Cells
 from jaxcoal.likelihoods.smc_prime.rows import Rows, Weights, tabulate
+from jaxcoal.likelihoods.smc_prime.sharding import split, split_tree_terms
 from jaxcoal.likelihoods.smc_prime.surrogate import StandIn, missing_information, representative
 from jaxcoal.likelihoods.smc_prime.terms import invisible_events, tree_terms
 
@@ -39,6 +42,7 @@ class SmcPrime(Likelihood):
         breakpoints: the number of recombinations seen; None without positions.
         opportunity: the sum of spans times branch lengths.
         constant: the term that is free of N and of the rate.
+        mesh: the devices that `rows` are split over, if several.
     """
 
     prime: ClassVar[bool] = True
@@ -53,6 +57,7 @@ class SmcPrime(Likelihood):
     constant: np.ndarray
     ploidy: np.ndarray
     tips: int = eqx.field(static=True)
+    mesh: Mesh | None = eqx.field(static=True, default=None)
 
     @classmethod
     def suits(cls, data: LocalTrees) -> bool:
@@ -106,6 +111,9 @@ class SmcPrime(Likelihood):
             )
         rate = jnp.asarray(0.0 if recombination_rate is None else recombination_rate, dtype=float)
         return self.first(demography) + _transitions(self, demography, rate)
+
+    def sharded(self, mesh: Mesh) -> Self:
+        return replace(self, rows=split(self.rows, mesh), mesh=mesh)
 
     def events(self, log_size: np.ndarray, rates: Mapping[str, Any]) -> np.ndarray:
         return np.asarray(self.first.counts + self.counts)
@@ -171,7 +179,10 @@ def _transitions(self: SmcPrime, demography: Demography, rate: Array) -> Array:
     if self.breakpoints is not None:
         total += xlogy(self.breakpoints, jnp.where(self.breakpoints > 0, rate, 1.0))
         total -= rate * self.opportunity
-    return total + tree_terms(self._cells(demography), self.rows, rate, prime=self.prime)
+    cells = self._cells(demography)
+    if self.mesh is not None:
+        return total + split_tree_terms(cells, self.rows, rate, self.mesh, prime=self.prime)
+    return total + tree_terms(cells, self.rows, rate, prime=self.prime)
 
 
 @eqx.filter_jit

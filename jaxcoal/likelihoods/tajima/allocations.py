@@ -9,7 +9,7 @@ from collections.abc import Generator, Iterable
 
 import numpy as np
 
-from jaxcoal.data import InputError
+from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.tajima.binary_tree import BinaryTree
 from jaxcoal.likelihoods.tajima.circuit import ONE, Circuit
 from jaxcoal.likelihoods.tajima.gene_trees import Bag, GeneTree

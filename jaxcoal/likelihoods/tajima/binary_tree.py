@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcoal.data import Genealogies, InputError, Tree
+from jaxcoal.data import Genealogies, Tree
+from jaxcoal.errors import InputError
 
 
 class BinaryTree(NamedTuple):

@@ -6,9 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxcoal.data import Genealogies, InputError
+from jaxcoal.data import Genealogies
 from jaxcoal.data.haplotypes import Haplotypes, Locus
 from jaxcoal.data.perfect_phylogeny import perfect_phylogenies
+from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.precision import warn_if_float32
 from jaxcoal.likelihoods.tajima.allocations import Allocations
 from jaxcoal.likelihoods.tajima.binary_tree import BinaryTree, binary_trees

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import pdist
 
-from jaxcoal.data import InputError
 from jaxcoal.data.haplotypes import Haplotypes, Locus
 from jaxcoal.data.subsets import evenly_spaced
 from jaxcoal.demography import Grid
 from jaxcoal.demography.base import as_floats
+from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.base import Likelihood, Plan
 from jaxcoal.likelihoods.kingman import expected_change, tree_grid
 

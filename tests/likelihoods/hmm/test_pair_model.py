@@ -9,7 +9,7 @@ import pytest
 
 import jaxcoal
 from benchmarks.genome_simulations import whole_genome
-from jaxcoal.data import InputError
+from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.hmm import PairwiseSmc, PairwiseSmcPrime
 from jaxcoal.likelihoods.hmm.calibration import design_effect
 from jaxcoal.likelihoods.hmm.defaults import parse_pattern

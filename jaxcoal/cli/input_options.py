@@ -1,0 +1,36 @@
+"""The options that say how to read the input. Each reaches `jaxcoal.read` under its own name."""
+
+import click
+
+from jaxcoal.cli.options import COUNT, Names, Number, option, switch
+from jaxcoal.io.formats import FORMATS
+
+_KINDS = sorted({kind for kinds in FORMATS.values() for kind in kinds})
+
+INPUT = [
+    option("--kind", "NAME", f"What the input is, if it could be several: {', '.join(_KINDS)}."),
+    option("--ploidy", COUNT, "Two lineages coalesce at rate 1 / (ploidy x N). Default: by input."),
+    option("--time-unit", "NAME", "The input's unit: generations, years, months, weeks or days."),
+    option("--dates", "FILE", "Table of sample names and dates, or the word names."),
+    option("--date-order", click.Choice(["dmy", "mdy"]), "How to read dates such as 01/02/2024."),
+    option("--most-recent-date", "DATE", "Date of the youngest sample: 2015-10-24 or 2015.81."),
+    option("--burn-in", Number(zero=True), "Share of a posterior sample of trees to drop."),
+    option("--max-trees", COUNT, "Most trees of a posterior sample to fit."),
+    option("--samples", Names(), "Samples to use, by name; haplotype indices for multihetsep."),
+    option("--population", "NAME", "Use only the samples of this population."),
+    option("--sequence-length", COUNT, "Sites in the sequence, where the input does not say."),
+    option("--mask", "BED", "The stretches to keep; all others count as missing."),
+    option("--region", "REGION", "Use only this stretch, such as chr20:1000000-4000000."),
+    option("--bin-size", COUNT, "Bases per letter of a psmcfa file. Default: 100."),
+    option("--regions", "BED", "Cut a phased VCF into these loci."),
+    option("--recombination-map", "FILE", "Rates along the sequence, as in HapMap's files."),
+    option("--contig", "NAME", "The contig of the mask or map that a tree sequence covers."),
+    option(
+        "--invisible",
+        click.Choice(["recorded", "unrecorded"]),
+        "Whether the local trees include recombinations that leave a tree unchanged.",
+    ),
+    option("--ancestral", "FILE", "FASTA file of the ancestral sequence, or the word unknown."),
+    option("--outgroup", "NAME", "The sample that gives the ancestral states."),
+    switch("--keep-conflicts", "Keep sites that fit no single tree, as Popsicle should."),
+]

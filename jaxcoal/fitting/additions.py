@@ -1,0 +1,48 @@
+"""What a fit reports beside N(t): predictive checks, growth rate and marginal likelihood."""
+
+from dataclasses import dataclass
+
+from jaxcoal.data import Genealogies
+from jaxcoal.errors import InputError
+from jaxcoal.fitting import evidence
+from jaxcoal.fitting.choices import Decision
+from jaxcoal.fitting.predictive import add_checks
+from jaxcoal.inference.methods import METHODS
+from jaxcoal.inference.problem import Estimate, Settings
+from jaxcoal.models.custom import WholeModel
+from jaxcoal.results import Fit
+from jaxcoal.results.growth import check_window, with_growth
+
+
+@dataclass(frozen=True)
+class Additions:
+    """Those that the user asked for. Trees get their checks unasked."""
+
+    growth_window: float | None
+    marginal_likelihood: bool
+
+    def check(self, decisions: list[Decision], settings: Settings) -> None:
+        """Refuse what cannot be had, before the sampling."""
+        first = decisions[0]
+        if self.growth_window is not None:
+            check_window(self.growth_window, first.problem.grid.end)
+        if self.marginal_likelihood:
+            if len(decisions) > 1:
+                raise InputError(
+                    "a posterior sample of trees has no marginal likelihood", "Fit a summary tree."
+                )
+            evidence.check(first.problem, first.method, settings)
+
+    def compute(self, estimate: Estimate, decisions: list[Decision], settings: Settings) -> None:
+        """Add to the estimate's record."""
+        problem, method = decisions[0].problem, METHODS[decisions[0].method]
+        if self.marginal_likelihood:
+            evidence.add_marginal_likelihood(estimate, problem, settings)
+        # A whole model may observe the trees under another history than the one it returns.
+        plain = method.kinds is None and not isinstance(problem.prior, WholeModel)
+        if plain and len(decisions) == 1 and isinstance(problem.data, Genealogies):
+            add_checks(estimate, problem.data, problem.knots, problem.prior.on_grid)
+
+    def finish(self, fit: Fit) -> Fit:
+        """Add what is read off the finished fit."""
+        return fit if self.growth_window is None else with_growth(fit, self.growth_window)

@@ -1,0 +1,96 @@
+"""Assemble a `Fit`: the draws, and the record of how they were made."""
+
+import platform
+import sys
+from typing import Any
+
+import jax
+import numpy as np
+
+import jaxcoal
+from jaxcoal.data import Data
+from jaxcoal.fitting.choices import Decision
+from jaxcoal.inference.methods import METHODS
+from jaxcoal.inference.problem import Estimate, Settings
+from jaxcoal.results import Fit
+
+_HEADLINE_PARAMETERS = ("tmrca", "recombination_rate")
+
+
+def assemble(
+    data: Data,
+    decision: Decision,
+    estimate: Estimate,
+    settings: Settings,
+    generation_time: float | None,
+) -> Fit:
+    """The result as users see it."""
+    problem, plan = decision.problem, decision.problem.plan
+    parameters = {
+        name: _interval(values, estimate.point.get(name))
+        for name, values in estimate.draws.items()
+        if values.ndim == 2
+    }
+    prior = problem.prior
+    notes, warnings = prior.remarks()
+    run = {
+        "versions": _versions(),
+        "devices": [str(each) for each in settings.devices] or [jax.default_backend()],
+        "inputs": [{"path": path, "sha256": digest} for path, digest in data.sources],
+        "data": data.describe(),
+        "settings": {
+            **{name: getattr(settings, name) for name in Settings.RECORDED},
+            "grid": problem.grid.times,
+            "rough_size": plan.size,
+            "change": plan.change,
+            **prior.settings(),
+            **problem.options,
+        },
+        "ploidy": data.ploidy,
+        "time_unit": plan.time_unit or data.time_unit,
+        "size_unit": plan.size_unit,
+        "generation_time": generation_time,
+        "most_recent_date": data.most_recent_date,
+        "end": problem.grid.end,
+        "likelihood": decision.likelihood,
+        "reason": plan.reason,
+        "citation": plan.citation,
+        "prior": prior.name,
+        "prior_description": prior.description,
+        "method": decision.method,
+        "method_description": METHODS[decision.method].title,
+        "converged": estimate.converged,
+        "min_ess": estimate.min_ess,
+        "max_rhat": estimate.max_rhat,
+        "divergences": int(np.sum(estimate.stats.get("diverging", 0))),
+        "notes": [*data.notes, *plan.notes, *notes, *estimate.notes],
+        "warnings": [*data.warnings, *plan.warnings, *warnings, *estimate.warnings],
+        "seconds": settings.seconds,
+        "details": {**plan.details, **estimate.details},
+        "parameters": parameters,
+        **{name: parameters[name] for name in _HEADLINE_PARAMETERS if name in parameters},
+        **estimate.record,
+    }
+    arrays = dict(estimate.arrays)
+    if "log_size" in estimate.point:
+        arrays["estimate"] = estimate.point["log_size"]
+    return Fit(
+        times=problem.knots if estimate.times is None else estimate.times,
+        curve=estimate.curve or ("step" if prior.on_grid else "log-linear"),
+        draws=estimate.draws,
+        stats=estimate.stats,
+        arrays=arrays,
+        files=estimate.files,
+        run=run,
+    )
+
+
+def _interval(values: np.ndarray, point: Any) -> dict[str, float]:
+    lower, median, upper = np.quantile(values.astype(float), [0.025, 0.5, 0.975])
+    return {"median": median if point is None else point, "lower": lower, "upper": upper}
+
+
+def _versions() -> dict[str, str]:
+    loaded = [name for name in ("jax", "numpyro", "blackjax", "numpy") if name in sys.modules]
+    libraries: dict[str, str] = {name: sys.modules[name].__version__ for name in loaded}
+    return {"jaxcoal": jaxcoal.__version__, "python": platform.python_version(), **libraries}

@@ -1,0 +1,1 @@
+"""Latent genealogies, and the moves on them."""

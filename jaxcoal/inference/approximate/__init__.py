@@ -1,0 +1,1 @@
+"""Optimisers, normal approximations and the surrogate."""

@@ -1,0 +1,128 @@
+"""Run Markov chains side by side, block after block, until they have converged."""
+
+import math
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from jaxcoal.inference.estimate import Estimate
+from jaxcoal.inference.mcmc.diagnostics import worst
+from jaxcoal.runtime.checkpoint import is_recording, journal
+from jaxcoal.runtime.settings import Settings
+from jaxcoal.runtime.threads import map_chains
+
+Arrays = dict[str, np.ndarray]
+Stretch = tuple[Any, list[tuple[Arrays, Arrays]]]
+Advance = Callable[[Any, Any], tuple[Any, dict[str, Any], dict[str, Any]]]
+
+# R-hat cannot settle on chains much shorter than this.
+_LEAST_DRAWS = 200
+_GLANCE = 8
+
+
+def chain_key(seed: int, *path: int) -> np.ndarray:
+    """A JAX random key for each seed and path, made without compiling anything."""
+    return np.random.SeedSequence(seed, spawn_key=path).generate_state(2)
+
+
+def run_chains(advance: Advance, states: list[Any], settings: Settings) -> Estimate:
+    """Sample from warmed-up `states` until R-hat and ESS are met or `max_draws` is reached.
+
+    `advance(key, state)` runs one chain for one block. It returns the new state and two
+    dictionaries of (block, ...) arrays: the draws, which are diagnosed, and statistics.
+    `states` is left holding the last states.
+    """
+    chains = [_Chain(settings.seed, index, state) for index, state in enumerate(states)]
+    goal = min(max(_LEAST_DRAWS, math.ceil(settings.min_ess / len(chains))), settings.max_draws)
+    while True:
+        _extend(chains, advance, goal, settings)
+        length = min(chains[0].length, settings.max_draws)
+        draws = _stack([chain.draws for chain in chains], length)
+        ess, rhat, converged = _judge(draws, settings, is_last=length >= settings.max_draws)
+        if converged or length >= settings.max_draws:
+            break
+        # Both shortfalls shrink in proportion to the chains' length.
+        needed = max(settings.min_ess / max(ess, 1.0), (rhat - 1) / (settings.max_rhat - 1))
+        goal = min(math.ceil(length * np.clip(needed, 1.125, 3.0)), settings.max_draws)
+    states[:] = [chain.state for chain in chains]
+    estimate = Estimate(
+        draws=draws,
+        stats=_stack([chain.stats for chain in chains], length),
+        converged=converged,
+        min_ess=ess,
+        max_rhat=min(rhat, 1e9),
+    )
+    if not converged:
+        estimate.warnings.append(
+            f"The sampler has not converged at the cap of {length:,} draws per chain: the least "
+            f"effective sample size is {ess:,.0f} (wanted {settings.min_ess:,.0f}) and the largest "
+            f"R-hat {rhat:.3f} (wanted under {settings.max_rhat}). Do not use these numbers; "
+            "raise --max-draws or try another method."
+        )
+    return estimate
+
+
+def _judge(draws: Arrays, settings: Settings, is_last: bool) -> tuple[float, float, bool]:
+    """The least ESS, the largest R-hat, and whether both will do.
+
+    A few of the quantities can show, for far less work, that the chains are too short.
+    """
+    for every in (1,) if is_last else (_GLANCE, 1):
+        ess, rhat = worst(draws, every)
+        if not (ess >= settings.min_ess and rhat < settings.max_rhat):
+            return ess, rhat, False
+    return ess, rhat, True
+
+
+class _Chain:
+    def __init__(self, seed: int, index: int, state: Any) -> None:
+        self.seed, self.index, self.state, self.length = seed, index, state, 0
+        self.draws: list[Arrays] = []
+        self.stats: list[Arrays] = []
+
+    def beyond(self, advance: Advance, length: int) -> Stretch:
+        """The state, and the further blocks of draws and statistics, on reaching `length`."""
+        state, reached, blocks = self.state, self.length, list[tuple[Arrays, Arrays]]()
+        while reached < length:
+            key = chain_key(self.seed, 1, self.index, len(self.draws) + len(blocks))
+            state, draws, stats = advance(key, state)
+            blocks.append((_on_host(draws), _on_host(stats)))
+            reached += len(next(iter(draws.values())))
+        return state, blocks
+
+    def append(self, stretch: Stretch) -> None:
+        self.state, blocks = stretch
+        for draws, stats in blocks:
+            self.draws.append(draws)
+            self.stats.append(stats)
+            self.length += len(next(iter(draws.values())))
+
+
+def _extend(chains: list[_Chain], advance: Advance, goal: int, settings: Settings) -> None:
+    """Bring every chain to `goal` in stretches. How long they are does not change the draws."""
+    longest = max(goal // 4, _LEAST_DRAWS)
+    stride = 1 if is_recording() else longest
+    while (length := chains[0].length) < goal:
+        settings.progress("sampling", length / goal)
+        began, stop = time.monotonic(), min(goal, length + stride)
+        stretches = map_chains(partial(_Chain.beyond, advance=advance, length=stop), chains)
+        for chain, stretch in zip(chains, stretches, strict=True):
+            chain.append(stretch)
+        if is_recording():
+            # Double the stretch while it is too short to be worth a write.
+            is_short = time.monotonic() - began < journal.SECONDS_BETWEEN_WRITES
+            stride = min((chains[0].length - length) * (2 if is_short else 1), longest)
+
+
+def _on_host(arrays: dict[str, Any]) -> Arrays:
+    return {name: np.asarray(value) for name, value in arrays.items()}
+
+
+def _stack(chains: list[list[Arrays]], length: int) -> Arrays:
+    return {
+        name: np.stack([np.concatenate([b[name] for b in blocks])[:length] for blocks in chains])
+        for name in chains[0][0]
+    }

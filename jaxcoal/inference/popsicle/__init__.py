@@ -1,6 +1,0 @@
-"""Popsicle: N(t) in closed form from the coalescent times of many loci."""
-
-from jaxcoal.inference.popsicle.estimator import coefficients
-from jaxcoal.inference.popsicle.method import plan, run
-
-__all__ = ["coefficients", "plan", "run"]

@@ -1,0 +1,1 @@
+"""A model as a density of one vector, with its modes and its whitening."""

@@ -1,0 +1,1 @@
+"""Estimators that use no NumPyro model."""

@@ -1,0 +1,149 @@
+"""The grid-free sampler as a method of `jaxcoal.fit`."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from jaxcoal.errors import InputError
+from jaxcoal.inference.mcmc.chains import chain_key, run_chains
+from jaxcoal.inference.problem import Estimate, Problem, Settings
+from jaxcoal.inference.standalone.thinning.guide import first_look
+from jaxcoal.inference.standalone.thinning.posterior import LARGEST_SCALE, Posterior, State
+from jaxcoal.inference.standalone.thinning.priors import Priors, smoothness
+from jaxcoal.inference.standalone.thinning.sampler import start, sweep
+from jaxcoal.inference.standalone.thinning.timeline import Timeline
+from jaxcoal.models import Brownian
+from jaxcoal.options import accepted
+from jaxcoal.runtime.threads import map_chains
+
+_WARM_UP_SWEEPS = 60
+_SWEEPS_PER_DRAW = 2
+_DRAWS_PER_BLOCK = 25
+# Of the guess times the exposure. A sweep holds about four times as many points.
+_MOST_POINTS = 300_000
+# The estimate presses against the bound where the median of 1 / N passes this share of it.
+_PRESSING = 0.7
+
+
+def run(
+    problem: Problem,
+    settings: Settings,
+    *,
+    bound: float | None = None,
+    precision_prior: str | Sequence[float] | None = None,
+) -> Estimate:
+    """Sample N(t) with no grid.
+
+    Args:
+        bound: a guess of the upper bound on 1 / N, in the data's time unit. By default, twice the
+            highest value that a first look at the data finds.
+        precision_prior: the shape and rate of a Gamma prior on the precision.
+    """
+    if "grid" in problem.given:
+        raise InputError(
+            "the method thinning has no grid, and fits one tree or one set of loci at a time",
+            "Leave out --grid, --cells and --grid-end. For a posterior sample use --method nuts.",
+        )
+    if bound is not None and not 0 < bound < math.inf:
+        raise InputError(f"the bound is {bound}", "Give a positive number: 1 over the least N.")
+    data: Any = problem.data
+    timeline = Timeline.of(data)
+    prior = problem.prior
+    if "prior" not in problem.given:
+        prior = Brownian(**accepted(Brownian, problem.options))
+    smooth = smoothness(prior, timeline.span, problem.plan.change, precision_prior)
+    if smooth.log_density is None and smooth.unit * math.exp(smooth.start) > LARGEST_SCALE:
+        raise InputError("the precision is too small to smooth at all", "Raise it or leave it out.")
+    settings.progress("warming up", None)
+    log_scale, guess = first_look(timeline, smooth)
+    priors = Priors(smooth, bound or guess, timeline.mean_rate)
+    _refuse_too_many_points(priors.guess * timeline.exposure[-1], bound)
+    estimate = sample(Posterior(timeline, priors), log_scale, settings)
+    estimate.details = {
+        "process": smooth.process.name,
+        "process_options": vars(smooth.process),
+        "process_unit": smooth.unit,
+        "bound_guess": priors.guess,
+        "expected_change": problem.plan.change,
+        "level_mean": priors.level_mean,
+        "warm_up_sweeps": _WARM_UP_SWEEPS,
+        "sweeps_per_draw": _SWEEPS_PER_DRAW,
+    }
+    estimate.record["prior"] = prior.name
+    estimate.record["prior_description"] = (
+        f"a prior under which 1/N is a bound times the sigmoid of {smooth.process.title}"
+    )
+    if bound is None:
+        estimate.notes.append(
+            f"The prior of the bound on 1/N was set from the data, so that N is unlikely to fall "
+            f"far below {1 / guess:.3g} (--bound {guess:.3g})."
+        )
+    estimate.warnings += _pressing(estimate)
+    return estimate
+
+
+def sample(posterior: Posterior, log_scale: float, settings: Settings) -> Estimate:
+    """Warm chains up from about `log_scale`, and run them until they have converged."""
+
+    def warm_up(chain: int) -> State:
+        rng = np.random.default_rng(chain_key(settings.seed, 0, chain))
+        state = start(posterior, log_scale, rng)
+        for _ in range(_WARM_UP_SWEEPS):
+            state = sweep(posterior, state, rng)
+        return state
+
+    states = map_chains(warm_up, range(settings.chains))
+    estimate = run_chains(partial(_advance, posterior), states, settings)
+    timeline = posterior.timeline
+    estimate.times = timeline.span * timeline.sites[timeline.recorded]
+    estimate.curve = "sigmoid-process"
+    estimate.arrays["events"] = np.add.reduceat(timeline.mergers, timeline.recorded)
+    return estimate
+
+
+def _advance(posterior: Posterior, key: np.ndarray, state: State) -> tuple[State, dict, dict]:
+    rng, rows, thinned = np.random.default_rng(key), [], []
+    for _ in range(_DRAWS_PER_BLOCK):
+        for _ in range(_SWEEPS_PER_DRAW):
+            state = sweep(posterior, state, rng)
+        rows.append(_draw(posterior, state))
+        thinned.append(len(state.thinned.times))
+    draws = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    return state, draws, {"thinned_points": np.array(thinned)}
+
+
+def _draw(posterior: Posterior, state: State) -> dict[str, Any]:
+    recorded = posterior.timeline.recorded
+    draw = {
+        "log_size": np.logaddexp(0.0, -posterior.f_at_sites(state)[recorded]) - state.log_bound,
+        "bound": math.exp(state.log_bound),
+        "scale": math.exp(state.log_scale),
+        "level": state.vector[0],
+    }
+    if len(state.sites.residual) > 1:
+        draw["slope"] = posterior.f_at_sites(state, 1)[recorded]
+    return draw
+
+
+def _refuse_too_many_points(points: float, bound: float | None) -> None:
+    if points > _MOST_POINTS:
+        cause = "with so many data or so wide a range of N" if bound is None else "at this bound"
+        raise InputError(
+            f"{cause}, thinning would need about {4 * points:.2g} latent points, and hours",
+            "Use --method nuts." if bound is None else "Lower --bound, or use --method nuts.",
+        )
+
+
+def _pressing(estimate: Estimate) -> list[str]:
+    log_size, bound = estimate.draws["log_size"], estimate.draws["bound"]
+    shares = np.exp(-np.median(log_size + np.log(bound)[..., None], axis=(0, 1)))
+    if estimate.times is None or shares.max() < _PRESSING:
+        return []
+    return [
+        f"Near time {estimate.times[shares.argmax()]:.3g} the estimate presses against the least "
+        f"size that the bound allows, {1 / np.median(bound):.3g}, so the true N may be smaller. "
+        f"Run again with --bound {3 * np.median(bound):.2g}."
+    ]

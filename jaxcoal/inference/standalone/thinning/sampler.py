@@ -1,0 +1,174 @@
+"""One sweep of the Markov chain. Every move is a Gibbs or a slice move, so nothing is tuned."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from jaxcoal.inference.standalone.thinning.points import Points, extend, interpolation, merge
+from jaxcoal.inference.standalone.thinning.posterior import CEILING_RANGE, Posterior, State
+
+_SCALE_WINDOW = 3.0  # in the log of the scale
+_RESIDUAL_CHANCE = 0.3  # the residual is small, and dear to draw
+_FEW_MERGERS = 12
+
+# A curve through the current state, which it passes at zero, and the ends of the part to search.
+Path = tuple[Callable[[float], State], float, float]
+Move = Callable[[Posterior, State, Generator], Path]
+
+
+def start(posterior: Posterior, log_scale: float, rng: Generator) -> State:
+    """A random position near `log_scale`, with the bound drawn from above its guess."""
+    if posterior.priors.smoothness.log_density is not None:
+        log_scale += rng.uniform(-0.5, 0.5)
+    log_bound = math.log(posterior.priors.guess * (1 + rng.standard_exponential()))
+    gaussian = posterior.guide.at(log_scale, log_bound)
+    noise, sites = rng.standard_normal(len(gaussian.mean)), _fresh_sites(posterior, rng)
+    return State(
+        log_scale=log_scale,
+        log_bound=log_bound,
+        log_ceiling=log_bound,
+        vector=gaussian.mean + gaussian.spread(noise),
+        noise=noise,
+        gaussian=gaussian,
+        sites=sites,
+        thinned=sites.take(np.arange(0)),
+        reach=interpolation(posterior.process, posterior.timeline.knots, np.zeros(0)),
+    )
+
+
+def sweep(posterior: Posterior, state: State, rng: Generator) -> State:
+    """One round of moves."""
+    state = _redraw_thinned(posterior, state, rng)
+    scale_is_free = posterior.priors.smoothness.log_density is not None
+    # Where the data say little or the sigmoid saturates, the posterior is like the prior and unlike
+    # the guide. Moves that follow the prior then reach tails that the others would miss.
+    unguided = rng.random() * posterior.timeline.mergers.sum() <= _FEW_MERGERS
+    if unguided:
+        moves = [_prior_ellipse, _stretch] if scale_is_free else [_prior_ellipse]
+        state = _slices(posterior, posterior.over_prior, moves, state, rng)
+        gaussian = posterior.guide.at(state.log_scale, state.log_bound)
+        state = replace(state, gaussian=gaussian, noise=gaussian.whiten(state.vector))
+    moves = [_guided_ellipse, _guided_ellipse, _guided_bound]
+    if unguided or rng.random() < _RESIDUAL_CHANCE:
+        moves.append(_residual_ellipse)
+    if scale_is_free:
+        moves.append(_guided_scale)
+    return _slices(posterior, posterior.over_guide, moves, state, rng)
+
+
+def _redraw_thinned(posterior: Posterior, state: State, rng: Generator) -> State:
+    """Given the whole of f, the thinned points are a Poisson process: replace them all."""
+    log_ceiling = state.log_bound + CEILING_RANGE * rng.random()
+    times = posterior.timeline.candidates(math.exp(log_ceiling), rng)
+    state = replace(
+        state,
+        log_ceiling=log_ceiling,
+        thinned=extend(posterior.process, merge(state.sites, state.thinned), times, rng),
+        reach=interpolation(posterior.process, posterior.timeline.knots, times),
+    )
+    thinned = np.flatnonzero(rng.random(len(times)) < posterior.thinning_chance(state))
+    return replace(state, thinned=state.thinned.take(thinned), reach=state.reach[thinned])
+
+
+def _slices(
+    posterior: Posterior,
+    log_density: Callable[[State], float],
+    moves: Sequence[Move],
+    state: State,
+    rng: Generator,
+) -> State:
+    """Neal's shrinking slice along the path of each move in turn."""
+    height = log_density(state)
+    for move in moves:
+        path, low, high = move(posterior, state, rng)
+        threshold = height - rng.standard_exponential()
+        for _ in range(200):
+            step = rng.uniform(low, high)
+            state = path(step)
+            if (height := log_density(state)) > threshold:
+                break
+            low, high = (step, high) if step < 0 else (low, step)
+        else:
+            raise FloatingPointError("the slice sampler found no point of positive density")
+    return state
+
+
+def _guided_ellipse(posterior: Posterior, state: State, rng: Generator) -> Path:
+    other, gaussian = rng.standard_normal(len(state.noise)), state.gaussian
+
+    def path(angle: float) -> State:
+        noise = _turn(state.noise, other, angle)
+        return replace(state, noise=noise, vector=gaussian.mean + gaussian.spread(noise))
+
+    return path, *_window(2 * math.pi, rng)
+
+
+def _guided_bound(posterior: Posterior, state: State, rng: Generator) -> Path:
+    def path(step: float) -> State:
+        return _following(posterior, replace(state, log_bound=state.log_bound + step))
+
+    room = state.log_ceiling - state.log_bound
+    return path, room - CEILING_RANGE, room
+
+
+def _guided_scale(posterior: Posterior, state: State, rng: Generator) -> Path:
+    def path(step: float) -> State:
+        return _following(posterior, replace(state, log_scale=state.log_scale + step))
+
+    return path, *_window(_SCALE_WINDOW, rng)
+
+
+def _following(posterior: Posterior, state: State) -> State:
+    """Holding `noise` lets f follow a new scale or bound, so that N hardly changes."""
+    gaussian = posterior.guide.at(state.log_scale, state.log_bound)
+    return replace(state, gaussian=gaussian, vector=gaussian.mean + gaussian.spread(state.noise))
+
+
+def _prior_ellipse(posterior: Posterior, state: State, rng: Generator) -> Path:
+    prior = posterior.guide.prior
+    other = prior.spread(rng.standard_normal(len(state.vector)))
+
+    def path(angle: float) -> State:
+        return replace(state, vector=prior.mean + _turn(state.vector - prior.mean, other, angle))
+
+    return path, *_window(2 * math.pi, rng)
+
+
+def _stretch(posterior: Posterior, state: State, rng: Generator) -> Path:
+    def path(step: float) -> State:
+        return replace(state, log_scale=state.log_scale + step)
+
+    return path, *_window(2 * _SCALE_WINDOW, rng)
+
+
+def _residual_ellipse(posterior: Posterior, state: State, rng: Generator) -> Path:
+    sites = _fresh_sites(posterior, rng)
+    thinned = extend(posterior.process, sites, state.thinned.times, rng)
+
+    def path(angle: float) -> State:
+        return replace(
+            state,
+            sites=Points(sites.times, _turn(state.sites.residual, sites.residual, angle)),
+            thinned=Points(thinned.times, _turn(state.thinned.residual, thinned.residual, angle)),
+        )
+
+    return path, *_window(2 * math.pi, rng)
+
+
+def _fresh_sites(posterior: Posterior, rng: Generator) -> Points:
+    """The residual at the sites, from its prior."""
+    knots, process = posterior.timeline.knots, posterior.process
+    zeros = Points(knots, np.zeros((process.order, len(knots))))
+    return extend(process, zeros, posterior.timeline.sites, rng)
+
+
+def _turn(current: np.ndarray, other: np.ndarray, angle: float) -> np.ndarray:
+    return math.cos(angle) * current + math.sin(angle) * other
+
+
+def _window(width: float, rng: Generator) -> tuple[float, float]:
+    high = width * rng.random()
+    return high - width, high

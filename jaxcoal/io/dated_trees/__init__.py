@@ -1,1 +1,0 @@
-"""From trees as written to genealogies: what the Newick, NEXUS and Nextstrain readers share."""

@@ -1,0 +1,99 @@
+"""Aligned DNA in FASTA or NEXUS. Each file is a locus."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from jaxcoal.data import Data
+from jaxcoal.errors import InputError
+from jaxcoal.io.genomes.fasta import looks_like_genomes
+from jaxcoal.io.haplotypes.ancestor import Ancestor
+from jaxcoal.io.haplotypes.assembly import assemble
+from jaxcoal.io.haplotypes.columns import MISSING, NUCLEOTIDES, Columns, File, check_cells, encode
+from jaxcoal.io.source import Source, blaming
+from jaxcoal.io.syntax import fasta, nexus_matrix
+from jaxcoal.io.syntax.dates import Dating
+
+
+def claims(source: Source, kind: str | None) -> bool:
+    """FASTA that is not clearly genomes, or NEXUS with sequences."""
+    if fasta.is_fasta(source):
+        return kind == "haplotypes" or not looks_like_genomes(source)
+    return nexus_matrix.has_matrix(source)
+
+
+def read(
+    sources: Sequence[Source],
+    *,
+    samples: Any = None,
+    ancestral: Any = None,
+    outgroup: str | None = None,
+    sequence_length: float | None = None,
+    keep_conflicts: bool = False,
+    dates: Any = None,
+    date_order: str | None = None,
+    most_recent_date: float | None = None,
+    time_unit: str | None = None,
+) -> Data:
+    """`sequence_length` is for alignments from which the constant columns were removed."""
+    ancestor = Ancestor.of(ancestral, outgroup)
+    files = []
+    for source in sources:
+        with blaming(source.name):
+            file, columns = File(source.name), _columns(source)
+            if sequence_length is not None:
+                columns = replace(columns, length=sequence_length)
+            elif _all_vary(columns.states):
+                file.warnings.append(
+                    "Nearly every column varies. If the constant ones were removed, give the full "
+                    "length (--sequence-length), or times and sizes will be far too large."
+                )
+            columns = columns.chosen(samples, outgroup)
+            if ancestor is not None and columns.names:
+                stem = PurePath(source.name).name.partition(".")[0]
+                states, place = ancestor.aligned(stem, columns.states)
+                columns = replace(columns, ancestral=states)
+                file.notes.append(f"Ancestral states are from {place}.")
+            file.loci.append(columns)
+        files.append(file)
+    return assemble(files, Dating(dates, date_order, most_recent_date, time_unit), keep_conflicts)
+
+
+def _columns(source: Source) -> Columns:
+    named = _fasta(source) if fasta.is_fasta(source) else nexus_matrix.sequences(source)
+    (first, letters), names = named[0], tuple(name for name, _ in named)
+    for name, other in named:
+        if len(other) != len(letters):
+            raise InputError(
+                f"{name[:60]!r} has {len(other):,} sites but {first[:60]!r} has {len(letters):,}",
+                "Align the sequences, and check that the file is complete.",
+            )
+    return Columns(np.array([encode(other) for _, other in named]), names, len(letters))
+
+
+def _fasta(source: Source) -> list[tuple[str, Any]]:
+    """Sequences are named by their titles' first words, unless those repeat."""
+    records, cells = [], 0
+    for record in fasta.records(source, NUCLEOTIDES):
+        check_cells(cells := cells + len(record.letters))
+        records.append(record)
+    is_short = len({record.name for record in records}) == len(records)
+    first = records[0].letters
+    return [
+        (record.name if is_short else record.title, _undotted(record.letters, first))
+        for record in records
+    ]
+
+
+def _undotted(letters: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """Editors write a dot for a base that is the same as the first sequence's."""
+    dots = letters == ord(".")
+    return np.where(dots, first, letters) if len(letters) == len(first) and dots.any() else letters
+
+
+def _all_vary(states: np.ndarray) -> bool:
+    bases = sum(np.any(states == state, axis=0).astype(int) for state in range(MISSING))
+    return bool(np.mean(np.asarray(bases) > 1) > 0.9)

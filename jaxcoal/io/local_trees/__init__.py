@@ -1,0 +1,1 @@
+"""The readers of successive trees along a chromosome."""

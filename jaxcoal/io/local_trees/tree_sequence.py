@@ -1,0 +1,166 @@
+"""tskit tree sequences: .trees, .tsz, or a TreeSequence in memory."""
+
+from __future__ import annotations
+
+import json
+import shutil
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxcoal.data import Data
+from jaxcoal.data.local_trees import LocalTrees
+from jaxcoal.errors import InputError, require
+from jaxcoal.io.local_trees.regions import Regions, assemble, contig_names
+from jaxcoal.io.local_trees.tree_sequence_rows import local_trees
+from jaxcoal.io.local_trees.tree_sequence_samples import choose_samples, ploidy_of, population_names
+from jaxcoal.io.source import Source, blaming
+
+if TYPE_CHECKING:
+    import tskit
+
+_KASTORE, _ZIP = b"\x89KAS\r\n\x1a\n", b"PK\x03\x04"
+_HEURISTIC_MAKERS = {"tsinfer", "relate"}
+_SIMULATORS = {"msprime", "slim", "stdpopsim", "fwdpy11"}
+
+
+def claims(source: Source, kind: str | None) -> bool:
+    """Whether the source is a tree sequence."""
+    if source.value is not None:
+        return hasattr(source.value, "dump_tables")
+    is_zarr = source.magic.startswith(_ZIP) and any(
+        name in source.magic for name in (b".zgroup", b"zarr.json")
+    )
+    return is_zarr or source.magic.startswith(_KASTORE)
+
+
+def read(
+    sources: Sequence[Source],
+    *,
+    kind: str | None = None,
+    ploidy: int | None = None,
+    samples: Any = None,
+    population: str | int | None = None,
+    mask: Any = None,
+    recombination_map: Any = None,
+    contig: str | Sequence[str] | None = None,
+) -> Data:
+    """One file per chromosome, or per posterior draw of a region.
+
+    Args:
+        samples: names of individuals or IDs of sample nodes, as a list or as "A,B".
+        population: a name or an ID.
+        mask, recombination_map: see `Regions.of`.
+        contig: each file's name in the mask and the map, if its file name does not say.
+    """
+    regions = Regions.of(mask, recombination_map)
+    parts, places = [], []
+    for source, name in zip(sources, contig_names(sources, contig), strict=True):
+        with blaming(source.name):
+            sequence = load(source)
+            trees = _convert(sequence, choose_samples(sequence, samples, population), ploidy)
+            parts.append(regions.apply(trees, name))
+            places.append(_Place.of(sequence, name))
+    firsts = [next(other for other in places if place.matches(other)) for place in places]
+    return assemble(parts, firsts, kind)
+
+
+def load(source: Source) -> tskit.TreeSequence:
+    """The tree sequence of a source that this module claims."""
+    import tskit
+
+    if source.value is not None:
+        return source.value
+    opener = tskit.load
+    if source.magic.startswith(_ZIP):
+        opener = require("tszip", extra="tszip", purpose="reading .tsz files").decompress
+    with source.binary() as stream, tempfile.TemporaryDirectory() as folder:
+        path = source.path
+        # Both libraries want a plain file, which a pipe or a gzipped file is not.
+        if path is None or _first_bytes(path) != source.magic[:4]:
+            path = Path(folder, "sequence")
+            with path.open("wb") as copy:
+                shutil.copyfileobj(stream, copy)
+        try:
+            return opener(path)
+        except Exception as error:  # zarr and its codecs raise errors of many kinds
+            raise InputError(
+                f"the tree sequence cannot be loaded ({' '.join(str(error).split())[:120]})",
+                "Check that the file is whole and opens in tskit.",
+            ) from error
+
+
+def _first_bytes(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        return stream.read(4)
+
+
+def _convert(sequence: tskit.TreeSequence, nodes: np.ndarray, ploidy: int | None) -> LocalTrees:
+    makers = _makers(sequence)
+    unit = None if sequence.time_units == "unknown" else sequence.time_units
+    # Before tskit had time units, tsinfer gave allele frequencies as times without saying so.
+    frequencies = unit is None and "tsinfer" in makers and sequence.nodes_time.max() <= 3
+    if unit == "uncalibrated" or frequencies:
+        raise InputError(
+            "the node times are uncalibrated: they order the nodes but measure no time",
+            "Date the tree sequence with tsdate.",
+        )
+    trees = local_trees(sequence, nodes)
+    notes, warnings = list(trees.notes), list(trees.warnings)
+    if ploidy is None:
+        ploidy, note = ploidy_of(sequence, nodes)
+        notes.append(note)
+    names = population_names(sequence)
+    present = [names[each] for each in np.unique(sequence.nodes_population[nodes]) if each >= 0]
+    if len(present) > 1:
+        warnings.append(
+            f"The samples come from {len(present)} populations ({', '.join(present[:4])}"
+            f"{', ...' if len(present) > 4 else ''}) but are fitted as one, so structure will "
+            "read as a larger N. Choose one with --population."
+        )
+    return replace(
+        trees,
+        ploidy=ploidy,
+        time_unit=unit,
+        process="heuristic" if makers & _HEURISTIC_MAKERS else "smc_prime",
+        notes=tuple(notes),
+        warnings=tuple(warnings),
+    )
+
+
+def _makers(sequence: tskit.TreeSequence) -> set[str]:
+    """The programs that the provenance names, in lower case."""
+    names = set()
+    for provenance in sequence.provenances():
+        try:
+            names.add(json.loads(provenance.record)["software"]["name"].lower())
+        except (ValueError, LookupError, TypeError, AttributeError):
+            continue
+    return names
+
+
+@dataclass(frozen=True, eq=False)
+class _Place:
+    """What tells whether two tree sequences describe the same stretch of the same genomes."""
+
+    contig: str | None
+    length: float
+    sites: np.ndarray
+    simulated: bool
+
+    @classmethod
+    def of(cls, sequence: tskit.TreeSequence, contig: str | None) -> _Place:
+        makers = _makers(sequence) - {"tskit", "pyslim"}
+        simulated = bool(makers) and makers <= _SIMULATORS
+        return cls(contig, sequence.sequence_length, sequence.sites_position.copy(), simulated)
+
+    def matches(self, other: _Place) -> bool:
+        if self.simulated or (self.contig, self.length) != (other.contig, other.length):
+            return self is other
+        # A sampler may drop a few sites from one draw and keep them in the next.
+        shared = np.intersect1d(self.sites, other.sites, assume_unique=True)
+        return 2 * len(shared) >= min(len(self.sites), len(other.sites))

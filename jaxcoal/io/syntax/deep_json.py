@@ -1,0 +1,71 @@
+"""JSON of any depth. The standard parser recurses, and stops at trees some 500 nodes deep."""
+
+import json
+import re
+from typing import Any
+
+from jaxcoal.errors import InputError
+
+_BLANKS = re.compile(r"[ \t\n\r]*")
+_CLOSERS = {"{": "}", "[": "]"}
+
+
+def loads(text: str) -> Any:
+    """Parse JSON, or say where it is broken."""
+    try:
+        try:
+            return json.loads(text)
+        except RecursionError:
+            return _loads_without_recursion(text)
+    except ValueError as error:
+        raise InputError(
+            f"the JSON is cut short or malformed ({getattr(error, 'msg', 'a huge number')})",
+            "Export or download it again.",
+            place=f"line {error.lineno}" if isinstance(error, json.JSONDecodeError) else None,
+        ) from None
+
+
+class _Cursor:
+    def __init__(self, text: str) -> None:
+        self.text, self.at, self.decoder = text, 0, json.JSONDecoder()
+
+    def peek(self) -> str:
+        self.at = _BLANKS.match(self.text, self.at).end()  # type: ignore[union-attr]
+        return self.text[self.at : self.at + 1]
+
+    def take(self, expected: str) -> None:
+        if self.peek() != expected:
+            raise json.JSONDecodeError(f"Expecting {expected or 'the end'}", self.text, self.at)
+        self.at += 1
+
+    def value(self) -> Any:
+        """A scalar, or a container that is opened but still empty."""
+        if (mark := self.peek()) in _CLOSERS:
+            self.take(mark)
+            return {} if mark == "{" else []
+        scalar, self.at = self.decoder.raw_decode(self.text, self.at)
+        return scalar
+
+
+def _loads_without_recursion(text: str) -> Any:
+    cursor = _Cursor(text)
+    root = cursor.value()
+    unclosed = [root]
+    while unclosed:
+        container = unclosed[-1]
+        if cursor.peek() == ("}" if isinstance(container, dict) else "]"):
+            cursor.take(cursor.peek())
+            unclosed.pop()
+            continue
+        if container:
+            cursor.take(",")
+        if isinstance(container, dict):
+            key = str(cursor.value())
+            cursor.take(":")
+            value = container[key] = cursor.value()
+        else:
+            container.append(value := cursor.value())
+        if isinstance(value, dict | list):
+            unclosed.append(value)
+    cursor.take("")
+    return root

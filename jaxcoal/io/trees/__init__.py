@@ -1,0 +1,1 @@
+"""The readers of dated trees: independent loci, or a posterior sample."""

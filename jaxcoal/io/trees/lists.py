@@ -1,0 +1,158 @@
+"""Lists of trees: independent loci, whose likelihoods multiply, or a posterior sample."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxcoal.data import Data
+from jaxcoal.errors import InputError
+from jaxcoal.io.source import Source, blaming
+from jaxcoal.io.syntax import newick
+from jaxcoal.io.syntax.dates import Dating
+from jaxcoal.io.trees.assembly import as_loci, as_posterior
+from jaxcoal.io.trees.likeness import share_clades, share_nodes
+from jaxcoal.io.trees.timed import Timed, timed
+
+BURN_IN, MAX_TREES = 0.1, 50
+# How BEAST and MrBayes name the trees of a chain.
+_STATE = re.compile(r"(state_|gen\.|rep\.)\d+", re.IGNORECASE)
+
+
+class Entry(NamedTuple):
+    """A tree not yet parsed: its text, its title, and the names that its labels stand for."""
+
+    text: str
+    title: str = ""
+    names: Mapping[str, str] = {}
+
+
+Entries = Callable[[Source], Iterator[Entry]]
+
+
+def list_reader(entries: Entries) -> Callable[..., Data]:
+    """The `read` of a format whose trees `entries` streams."""
+
+    def read(
+        sources: Sequence[Source],
+        *,
+        kind: str | None = None,
+        burn_in: float | None = None,
+        max_trees: int | None = None,
+        dates: Any = None,
+        date_order: str | None = None,
+        most_recent_date: float | None = None,
+        time_unit: str | None = None,
+    ) -> Data:
+        dating = Dating(dates, date_order, most_recent_date, time_unit)
+        is_chain = any([_is_chain(entries, source) for source in sources])
+        if kind == "posterior" or (is_chain and kind is None):
+            return _posterior(entries, sources, burn_in, max_trees, dating)
+        if burn_in is not None or max_trees is not None:
+            raise InputError(
+                "burn_in and max_trees apply only to a posterior sample of trees",
+                "Leave them out, or set kind (--kind) to posterior.",
+            )
+        return _loci(entries, sources, dating, insisted=kind == "loci", is_chain=is_chain)
+
+    return read
+
+
+def _is_chain(entries: Entries, source: Source) -> bool:
+    with blaming(source.name):
+        titles = [entry.title for entry in islice(entries(source), 2)]
+        if not titles:
+            raise InputError("the file holds no tree", "Check that it is complete.")
+    return len(titles) == 2 and all(_STATE.match(title) for title in titles)
+
+
+def _parsed(entry: Entry, source: Source, index: int) -> Timed:
+    place = f"tree {index + 1:,}"
+    with blaming(source.name, place):
+        return timed(newick.parse(entry.text), entry.names, source.name, place)
+
+
+def _loci(
+    entries: Entries, sources: Sequence[Source], dating: Dating, *, insisted: bool, is_chain: bool
+) -> Data:
+    files = [[_parsed(entry, s, index) for index, entry in enumerate(entries(s))] for s in sources]
+    if not insisted:
+        for trees in files:
+            _refuse_if_alike(trees)
+    trees = [each for file in files for each in file]
+    data = as_loci(trees, dating)
+    if len(trees) == 1:
+        return data
+    note = (
+        f"The {len(trees):,} trees were read as independent loci. If they are alternative trees "
+        "of one locus, set kind (--kind) to posterior."
+    )
+    warnings = data.warnings
+    if is_chain or (not insisted and len(files) > 1 and share_clades(data.trees)):
+        warnings += (
+            "The trees look like alternative trees of one locus. If they are, reading them as "
+            "independent loci makes the intervals far too narrow: set kind (--kind) to posterior.",
+        )
+    return replace(data, notes=(note, *data.notes), warnings=warnings)
+
+
+def _refuse_if_alike(file: Sequence[Timed]) -> None:
+    trees = [each.tree for each in file]
+    if share_nodes(trees):
+        raise InputError(
+            f"each of the {len(trees):,} trees shares most of its nodes with the next, so they "
+            "are not independent loci",
+            "Set kind (--kind) to local-trees if they follow one another along a chromosome, to "
+            "posterior if they are draws for one locus, or to loci to multiply them regardless.",
+            file=file[0].file,
+        )
+    if share_clades(trees):
+        raise InputError(
+            f"the {len(trees):,} trees have the same tips and many of the same clades, so they "
+            "could be either a posterior sample of one locus or separate loci",
+            "Set kind (--kind) to posterior or to loci.",
+            file=file[0].file,
+        )
+
+
+def _posterior(
+    entries: Entries,
+    sources: Sequence[Source],
+    burn_in: float | None,
+    max_trees: int | None,
+    dating: Dating,
+) -> Data:
+    burn_in = BURN_IN if burn_in is None else burn_in
+    counts = [sum(1 for _ in entries(source)) for source in sources]
+    chosen = chosen_draws(counts, burn_in, MAX_TREES if max_trees is None else max_trees)
+    trees = [
+        _parsed(entry, source, index)
+        for source, wanted in zip(sources, chosen, strict=True)
+        for index, entry in enumerate(entries(source))
+        if index in wanted
+    ]
+    data = as_posterior(trees, dating)
+    chains = f"{len(sources)} chains of " if len(sources) > 1 else ""
+    note = (
+        f"The {sum(counts):,} trees were read as {chains}a posterior sample of one locus. After a "
+        f"burn-in of {100 * burn_in:g}%, {len(trees):,} evenly spaced trees were kept; their fits "
+        "are pooled."
+    )
+    return replace(data, notes=(note, *data.notes))
+
+
+def chosen_draws(counts: Sequence[int], burn_in: float, most: int) -> list[set[int]]:
+    """Which draws to keep of chains of these lengths: evenly spaced, and always the last."""
+    if not 0 <= burn_in < 1:
+        raise InputError(f"burn_in is {burn_in}", "Give the share to drop, such as 0.1.")
+    if not (most >= 1 and float(most).is_integer()):
+        raise InputError(f"max_trees is {most}", "Give a whole number of at least 1.")
+    kept = [(c, i) for c, count in enumerate(counts) for i in range(int(burn_in * count), count)]
+    chosen: list[set[int]] = [set() for _ in counts]
+    for place in np.linspace(len(kept) - 1, 0, min(int(most), len(kept))):
+        chain, index = kept[round(place)]
+        chosen[chain].add(index)
+    return chosen

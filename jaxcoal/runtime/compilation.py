@@ -1,0 +1,217 @@
+"""Compile each program once per process, and keep it on disk between processes."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import jax
+import numpy as np
+from jax.experimental.compilation_cache import compilation_cache
+
+from jaxcoal.runtime.settings import Settings
+
+_CONFIG: Any = jax.config  # its options are attributes that a type checker cannot see
+_COMPILING = threading.RLock()
+_CACHE_OPTIONS = ("jax_compilation_cache_dir", "jax_persistent_cache_min_compile_time_secs")
+
+
+class Call(NamedTuple):
+    """A function with all that decides its program. Calling it supplies the arrays.
+
+    Attributes:
+        signature: the arguments' leaves, with shapes in place of arrays.
+    """
+
+    function: Callable[..., Any]
+    structure: Any
+    signature: tuple[Any, ...]
+
+    @classmethod
+    def of(cls, function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Self, list]:
+        """The call, and its arrays. Floats count as arrays; all other leaves are static."""
+        leaves, structure = jax.tree.flatten(arguments)
+        leaves = [np.asarray(leaf) if isinstance(leaf, float) else leaf for leaf in leaves]
+        signature = tuple(_Shape.of(leaf) if _is_array(leaf) else leaf for leaf in leaves)
+        return cls(function, structure, signature), list(filter(_is_array, leaves))
+
+    @property
+    def shapes(self) -> list[jax.ShapeDtypeStruct]:
+        """The arrays' shapes, as JAX takes them."""
+        traced = (leaf for leaf in self.signature if isinstance(leaf, _Shape))
+        return [jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=x.sharding) for x in traced]
+
+    def flat(self) -> Callable[..., Any]:
+        """The function of the arrays alone."""
+
+        def flat(*arrays: Any) -> Any:
+            supply = iter(arrays)
+            leaves = (next(supply) if isinstance(x, _Shape) else x for x in self.signature)
+            return self.function(*jax.tree.unflatten(self.structure, leaves))
+
+        flat.__name__ = flat.__qualname__ = getattr(self.function, "__name__", "program")
+        return flat
+
+
+class _Shape(NamedTuple):
+    """Far cheaper to make and to hash than JAX's own. Only a split array has a `sharding`."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    sharding: Any
+
+    @classmethod
+    def of(cls, array: Any) -> Self:
+        split = isinstance(array, jax.Array) and len(array.sharding.device_set) > 1
+        return cls(array.shape, array.dtype, array.sharding if split else None)
+
+
+def compiled(function: Callable[..., Any], settings: Settings) -> Callable[..., Any]:
+    """Like `jax.jit`, but with the persistent cache on and compile time booked in `settings`.
+
+    Arrays and floats among the arguments' leaves are traced; all other leaves are static.
+    `function` keys the cache, so it should not be a fresh closure.
+    """
+
+    def run(*arguments: Any) -> Any:
+        call, arrays = Call.of(function, arguments)
+        if settings.execute is not None:
+            return settings.execute(call, arrays, settings)
+        return execute(call, arrays, settings)
+
+    return run
+
+
+def execute(call: Call, arrays: list[Any], settings: Settings) -> Any:
+    """Run a call on its own, compiling it if it is new."""
+    with _COMPILING, booking(settings):
+        program = _program(call, jax.enable_x64.value, jax.default_device.value)
+    results = program(*arrays)
+    # Results left on a mesh would come back as arguments, and so ask for another program.
+    return jax.device_get(results) if len(settings.devices) > 1 else results
+
+
+def _is_array(leaf: Any) -> bool:
+    return isinstance(leaf, np.ndarray | np.generic | jax.Array)
+
+
+@lru_cache(maxsize=128)
+def _program(call: Call, x64: bool, device: Any) -> Any:
+    lowered = jax.jit(call.flat()).lower(*call.shapes)
+    with disk_cache():
+        return lowered.compile(_compiler_options())
+
+
+@cache
+def _compiler_options() -> dict[str, Any]:
+    """XLA's older code generator for CPUs, in the versions that have it. It takes half as long."""
+    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda: ()).lower().compile(options)
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options
+
+
+class _Ledger:
+    """The time covered by spans that end in order. They nest when one trace holds another."""
+
+    def __init__(self, seconds: dict[str, float]) -> None:
+        self.seconds = seconds
+        self._spans: list[tuple[float, float]] = []
+        self._lock = threading.Lock()
+
+    def add(self, start: float, end: float) -> None:
+        with self._lock:
+            while self._spans and self._spans[-1][1] >= start:
+                first, last = self._spans.pop()
+                self.seconds["compile"] -= last - first
+                start, end = min(start, first), max(end, last)
+            self._spans.append((start, end))
+            self.seconds["compile"] += end - start
+
+
+_LEDGER: ContextVar[_Ledger | None] = ContextVar("ledger", default=None)
+
+
+@contextmanager
+def booking(settings: Settings) -> Iterator[None]:
+    """Add all of JAX's tracing and compiling in this context to `settings.seconds`."""
+    _listen()
+    ledger = _LEDGER.get()
+    if ledger is None or ledger.seconds is not settings.seconds:
+        ledger = _Ledger(settings.seconds)
+    token = _LEDGER.set(ledger)
+    try:
+        yield
+    finally:
+        _LEDGER.reset(token)
+
+
+@cache
+def _listen() -> None:
+    def record(event: str, start_time: float, end_time: float, **details: Any) -> None:
+        if event.startswith("/jax/core/compile/") and (ledger := _LEDGER.get()):
+            ledger.add(start_time, end_time)
+
+    jax.monitoring.register_event_time_span_listener(record)
+
+
+def cache_directory() -> Path | None:
+    """Where compiled programs are kept: JAX's own setting, else $JAXCOAL_CACHE ("" for none)."""
+    if _CONFIG.jax_compilation_cache_dir:
+        return Path(_CONFIG.jax_compilation_cache_dir)
+    base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    chosen = os.environ.get("JAXCOAL_CACHE", os.path.join(base, "jaxcoal"))
+    return Path(chosen) if chosen else None
+
+
+class _DiskCache:
+    """JAX's setting is global, so the first holder turns it on and the last restores it."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders = threading.Lock(), 0
+        self._before: list[Any] | None = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._holders += 1
+            if self._holders == 1 and not _CONFIG.jax_compilation_cache_dir:
+                directory = cache_directory()
+                if directory is not None and is_writable(directory):
+                    self._before = [getattr(jax.config, name) for name in _CACHE_OPTIONS]
+                    _configure([str(directory), 0.0])
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders and self._before is not None:
+                _configure(self._before)
+                self._before = None
+
+
+_DISK_CACHE = _DiskCache()
+
+
+def disk_cache() -> _DiskCache:
+    """A context in which whatever JAX compiles is kept on disk. Any thread may enter it again."""
+    return _DISK_CACHE
+
+
+def _configure(values: list[Any]) -> None:
+    for name, value in zip(_CACHE_OPTIONS, values, strict=True):
+        jax.config.update(name, value)
+    compilation_cache.reset_cache()
+
+
+def is_writable(directory: Path) -> bool:
+    """Whether the cache's folder, made if need be, can be written."""
+    try:
+        directory.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError:
+        return False
+    return os.access(directory, os.W_OK)

@@ -1,0 +1,64 @@
+"""Turn the user's word for a device into JAX's devices."""
+
+import re
+from typing import Any
+
+import jax
+
+from jaxcoal.errors import InputError
+
+_NAME = re.compile(r"(?:(cpu|gpu|cuda|rocm)(?::(\d+|all))?|(all))")
+
+
+def find_devices(device: Any) -> tuple[Any, ...]:
+    """The devices that `device` names. None names none, which leaves the choice to JAX.
+
+    Args:
+        device: "cpu" or "gpu" for the first of its kind, "gpu:1" for another, "gpu:all" or "all"
+            for every one, in all processes of `jax.distributed`; or one or more `jax.Device`.
+    """
+    if device is None:
+        return ()
+    if isinstance(device, str):
+        return _named(device.strip().lower())
+    devices = tuple(device) if isinstance(device, list | tuple) else (device,)
+    if not devices or not all(isinstance(each, jax.Device) for each in devices):
+        raise _unknown(device)
+    return devices
+
+
+def first_local(devices: tuple[Any, ...]) -> Any:
+    """Where this process does the work that is not spread."""
+    local = (each for each in devices if each.process_index == jax.process_index())
+    return next(local, jax.default_device.value)
+
+
+def _named(name: str) -> tuple[Any, ...]:
+    if not (match := _NAME.fullmatch(name)):
+        raise _unknown(name)
+    platform, which = match[1], match[2] or match[3] or "0"
+    try:
+        everywhere, local = jax.devices(platform), jax.local_devices(backend=platform)
+    except RuntimeError:
+        remedy = (
+            "Allow it in JAX_PLATFORMS."
+            if platform == "cpu"
+            else 'For an NVIDIA card run `pip install ".[cuda]"` in the jaxcoal folder and check '
+            "with `jaxcoal doctor`, or use --device cpu."
+        )
+        kind = "CPU" if platform == "cpu" else "GPU"
+        raise InputError(
+            f"the device {name} was asked for, but JAX finds no {kind}", remedy
+        ) from None
+    if which == "all":
+        return tuple(everywhere)
+    if int(which) >= len(local):
+        raise InputError(
+            f"there is no device {name}: JAX finds {len(local)} of that kind",
+            "Count from 0. `jaxcoal doctor` lists the devices.",
+        )
+    return (local[int(which)],)
+
+
+def _unknown(device: Any) -> InputError:
+    return InputError(f"there is no device {device!r}", "Choose cpu, gpu, gpu:N or all.")

@@ -1,0 +1,39 @@
+"""Correction of a surrogate's draws, against normal posteriors that are known exactly."""
+
+import numpy as np
+import pytest
+
+from jaxcoal.inference.approximate.importance import corrected
+from jaxcoal.inference.estimate import Estimate
+from jaxcoal.runtime.settings import Settings
+
+
+def correct(mean, sd):
+    """Standard normal draws, where the truth is Normal(mean, sd)."""
+    draws = np.random.default_rng(0).normal(size=(4, 1_000, 1))
+    estimate = Estimate(draws={"log_size": draws}, stats={"lp": draws[..., 0]}, min_ess=4_000)
+
+    def log_ratio(draw):
+        return float(draw["log_size"][0] ** 2 - ((draw["log_size"][0] - mean) / sd) ** 2) / 2
+
+    return draws, corrected(estimate, log_ratio, 400, Settings())
+
+
+def test_close_draws_are_kept_after_one_batch():
+    draws, estimate = correct(0.05, 1.0)
+    assert estimate.draws["log_size"] is draws and estimate.converged
+    assert estimate.details["exact_evaluations"] == 400
+
+
+def test_other_draws_are_resampled_to_the_truth():
+    _, estimate = correct(0.6, 0.5)
+    values, error = estimate.draws["log_size"], 0.5 / estimate.min_ess**0.5
+    assert estimate.converged and estimate.details["resampled"] and 400 <= estimate.min_ess < 4_000
+    assert values.mean() == pytest.approx(0.6, abs=4 * error)
+    assert values.std() == pytest.approx(0.5, abs=4 * error / 2**0.5)
+    assert np.array_equal(estimate.stats["lp"], values[..., 0])
+
+
+def test_hopeless_draws_are_called_not_converged():
+    _, estimate = correct(5.0, 0.5)
+    assert not estimate.converged and "too far" in estimate.warnings[0]

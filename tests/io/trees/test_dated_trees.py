@@ -1,0 +1,342 @@
+import json
+import re
+
+import msprime
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import jaxcoal
+from jaxcoal.data import Genealogies, PosteriorSample
+from tests.io.saving import (
+    WAYS_TO_SAVE,
+    mangled,
+    read_or_refuse,
+    read_text,
+    refusal,
+    saved,
+    says,
+    seeded,
+)
+
+NEWICK = "((José:1.5,B:0.5):1,(C:1.25,D:2):0.5);\n"
+NEXUS = """#NEXUS
+[written; by a program]
+Begin taxa;
+  Dimensions ntax=4;
+  Taxlabels José B C D;
+End;
+Begin trees;
+  Translate 1 'José', 2 B,
+    3 C, 4 D;
+  tree TREE1 [&lnP=-3] = [&R] ((1[&h={1,2}]:1.5,2:0.5):1,(3:1.25,4:2):0.5):0.0;
+End;
+"""
+TABLE = "coal_times,samp_times,n_sampled\n1.5,0,2\n2,0.75,1\n2.5,1,1\n"
+DATES = "name,date\nJosé,2020.5\nB,2019.5\nC,2019.75\nD,2020.5\n"
+
+
+def node(name, year, *children):
+    return {"name": name, "node_attrs": {"num_date": {"value": year}}, "children": children}
+
+
+LEFT = node("x", 2019, node("José", 2020.5), node("B", 2019.5))
+RIGHT = node("y", 2018.5, node("C", 2019.75), node("D", 2020.5))
+JSON = json.dumps({"tree": node("r", 2018, LEFT, RIGHT)}, indent=1, ensure_ascii=False)
+FORMATS = {"newick": NEWICK, "nexus": NEXUS, "table": TABLE, "json": JSON}
+
+
+def scaled(text, factor):
+    return re.sub(r":([-\d.e]+)", lambda match: f":{float(match[1]) * factor!r}", text)
+
+
+def simulated(tips, count=1, seed=1, precision=14):
+    runs = msprime.sim_ancestry(tips, ploidy=1, num_replicates=count, random_seed=seed)
+    return [run.first().as_newick(precision=precision) for run in runs]
+
+
+def assert_is_the_example(data):
+    np.testing.assert_allclose(data.coalescent_times, [1.5, 2, 2.5])
+    np.testing.assert_allclose(data.sample_times, [0, 0, 0.75, 1])
+
+
+@pytest.mark.parametrize("way", WAYS_TO_SAVE)
+@pytest.mark.parametrize("name", FORMATS)
+def test_every_format_however_saved(tmp_path, name, way):
+    data = read_text(tmp_path, WAYS_TO_SAVE[way](FORMATS[name]))
+    assert_is_the_example(data)
+    assert name == "table" or data.trees[0].names == ("José", "B", "C", "D")
+    assert not data.warnings
+
+
+@pytest.mark.parametrize(
+    "text", ["\n".join(NEWICK), NEWICK.rstrip(";\n"), NEXUS.lower(), NEXUS.removesuffix("End;\n")]
+)
+def test_wrapped_unterminated_and_lower_case(tmp_path, text):
+    assert_is_the_example(read_text(tmp_path, text))
+
+
+@pytest.mark.parametrize("name", FORMATS)
+@seeded
+@given(st.data())
+def test_mangled_files_raise_only_input_errors(tmp_path, name, data):
+    read_or_refuse(tmp_path, data.draw(mangled(FORMATS[name])))
+
+
+@seeded
+@given(mangled(DATES.replace("2019.5", "2019-07-02").replace("2019.75", "1 Oct 2019")))
+def test_mangled_dates_raise_only_input_errors(tmp_path, text):
+    read_or_refuse(tmp_path, NEWICK, dates=saved(tmp_path, text, "dates"))
+
+
+@pytest.mark.parametrize(
+    "content, cause",
+    [
+        ("", "empty"),
+        (" \n\n", "empty"),
+        ("Dear colleague,\nhere is the tree.\n", "not recognised"),
+        (bytes(range(256)), "not text"),
+        (WAYS_TO_SAVE["gzip"](NEWICK)[:-12], "cut short"),
+        (NEWICK[:20], "cut short"),
+        (NEWICK + NEWICK[:20], "tree 2: the tree is cut short"),
+        (NEXUS[:-20], "cut short"),
+        (JSON[:200], "cut short"),
+        ("#NEXUS\nbegin taxa;\nend;", "no tree"),
+        ('{"a": 1}', "no Nextstrain tree"),
+        (JSON.replace("num_date", "div"), "no date"),
+        ("((A,B),C);", "no branch lengths"),
+        ("((A:1,B):1,C:2);", "'B' has no length"),
+        ("((A:1,B:x):1,C:2);", "not a number"),
+        ("((A:1,B:inf):1,C:2);", "finite"),
+        ("((A:0,B:0):0,C:0);", "all branch lengths were zero"),
+        ("((A:-2,B:-2):3,C:2);", "lineage counts are impossible"),
+        ("(A:1);", "fewer than two tips"),
+        ("coal_times,samp_times\n1,0\n2,0\n", "2 samples and 2 coalescences"),
+        ("time,what\n0,tip\n0,tip\n1,node\n", "not clear"),
+        ("coal_times,sampled_at\n1,0\n,0.5\n", "not clear"),
+    ],
+)
+def test_bad_files_are_refused_in_one_line(tmp_path, content, cause):
+    assert cause in refusal(tmp_path, content)
+
+
+def test_odd_branches_are_kept_and_reported(tmp_path):
+    data = read_text(tmp_path, "(((A:1,B:1,C:1):-0.5,(D:0.25):0.25):2,(E:1,F:1):0,G:2.5):7;")
+    np.testing.assert_allclose(data.coalescent_times, [0.5, 1, 1, 2.5, 2.5, 2.5])
+    for words in ("Polytomies", "one child", "length zero", "Negative", "above the root"):
+        assert says(data.notes, words)
+
+
+@pytest.mark.parametrize("precision", [3, 4, 6, 10])
+def test_rounded_trees_are_of_one_date(tmp_path, precision):
+    exact = read_text(tmp_path, "\n".join(simulated(30, 20)))
+    data = read_text(tmp_path, "\n".join(simulated(30, 20, precision=precision)))
+    assert not data.sample_times.any()
+    np.testing.assert_allclose(
+        data.coalescent_times, exact.coalescent_times, atol=10**-precision * 8
+    )
+
+
+@pytest.mark.parametrize("factor", [1e-4, 365, 1e7])
+def test_rounding_is_undone_in_any_unit(tmp_path, factor):
+    (text,) = simulated(40, precision=6)
+    data = read_text(tmp_path, scaled(text, factor))
+    assert not data.sample_times.any() and says(data.notes, "rounding")
+    expected = read_text(tmp_path, text).coalescent_times * factor
+    np.testing.assert_allclose(data.coalescent_times, expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("factor", [1, 1 / 365.25, 1e-6, 1000])
+@pytest.mark.parametrize(
+    "text", ["((A:10,B:11):400000,C:400011);", "((A:100,B:100):900,C:999);", "(A:500,B:499);"]
+)
+def test_one_day_of_difference_is_kept_in_any_unit(tmp_path, text, factor):
+    data = read_text(tmp_path, scaled(text, factor) if factor != 1 else text)
+    assert data.sample_times.max() == pytest.approx(factor, rel=1e-6)
+
+
+def test_substitution_trees_are_questioned(tmp_path):
+    for text in (scaled(NEWICK, 0.01), "((A:1,B:2):1,C:2,D:1.5);"):
+        assert says(read_text(tmp_path, text).warnings, "substitutions")
+        assert not read_text(tmp_path, text, time_unit="years").warnings
+
+
+@pytest.mark.parametrize(
+    "unit, factor", [("years", 1), ("months", 12), ("weeks", 52), ("days", 365)]
+)
+def test_dates_give_the_unit(tmp_path, unit, factor):
+    data = read_text(tmp_path, scaled(NEWICK, factor), dates=saved(tmp_path, DATES, "dates"))
+    assert (data.time_unit, data.warnings) == (unit, ())
+    assert data.most_recent_date == pytest.approx(2020.5, abs=0.005)
+    assert len(data.sources) == 2
+
+
+def test_dates_that_do_not_fit_are_refused(tmp_path):
+    dates = saved(tmp_path, DATES, "dates")
+    assert "do not match" in refusal(tmp_path, scaled(NEWICK, 0.003), dates=dates)
+    assert "do not match" in refusal(tmp_path, "((José:1,B:1):1,(C:1,D:1):1);", dates=dates)
+    assert "years, not days" in refusal(tmp_path, NEWICK, dates=dates, time_unit="Day")
+
+
+def test_one_wrong_date_is_named(tmp_path):
+    text = "(" + ",".join(f"t{i}:{i + 1}" for i in range(10)) + ");"
+    dates = {f"t{i}": 2000.5 + i for i in range(10)} | {"t3": 1903.5}
+    data = read_text(tmp_path, text, dates=dates)
+    assert (data.time_unit, data.most_recent_date) == ("years", 2009.5)
+    assert says(data.warnings, "'t3' is dated 1903.50 but sits at 2003.50")
+
+
+@pytest.mark.parametrize("text", [NEWICK, TABLE])
+def test_years_are_never_assumed_silently(tmp_path, text):
+    data = read_text(tmp_path, text, most_recent_date="2020-07-02")
+    assert data.most_recent_date == pytest.approx(2020.5, abs=0.002)
+    assert says(data.warnings, "assumes years")
+    assert not read_text(tmp_path, text, most_recent_date=2020.5, time_unit="days").warnings
+
+
+@pytest.mark.parametrize("label", ["{}[&date={}]", "{}_{}"])
+def test_dates_in_the_file_are_used_if_they_fit(tmp_path, label):
+    text = NEWICK
+    for line in DATES.split()[1:]:
+        text = text.replace(line.split(",")[0], label.format(*line.split(",")))
+    data = read_text(tmp_path, text)
+    assert (data.time_unit, data.most_recent_date) == ("years", 2020.5)
+    data = read_text(tmp_path, scaled(text, 0.001))
+    assert data.most_recent_date is None and says(data.warnings, "substitutions")
+
+
+def test_loci_are_aligned_by_their_dates(tmp_path):
+    paths = [saved(tmp_path, NEWICK, "a"), saved(tmp_path, "(E:1,F:2);", "b")]
+    assert says(jaxcoal.read(paths).warnings, "time zero")
+    data = jaxcoal.read(paths, dates=saved(tmp_path, DATES + "E,2009.5\nF,2010.5\n", "dates"))
+    np.testing.assert_allclose(data.sample_times[4:], [10, 11])
+    assert data.coalescent_times[-1] == 12
+
+
+def chain(count):
+    """One topology whose height tells each tree's number."""
+    (text,) = simulated(8)
+    return [scaled(text, 1 + index) for index in range(count)]
+
+
+def as_nexus(trees):
+    lines = "".join(f"tree STATE_{1000 * i} = {text}\n" for i, text in enumerate(trees))
+    return f"#NEXUS\nbegin trees;\n{lines}end;\n"
+
+
+def numbers(sample):
+    unit = jaxcoal.io.syntax.newick.parse(chain(1)[0]).heights().max()
+    return [round(member.coalescent_times[-1] / unit) - 1 for member in sample.members]
+
+
+def test_a_chain_is_thinned_after_burn_in_and_only_those_trees_are_parsed(tmp_path):
+    trees = chain(101)
+    trees[3] = trees[11] = "(not a tree;"
+    data = read_text(tmp_path, as_nexus(trees), max_trees=4, ploidy=2)
+    assert isinstance(data, PosteriorSample) and numbers(data) == [10, 40, 70, 100]
+    assert data.ploidy == data.members[0].ploidy == 2
+    assert numbers(read_text(tmp_path, as_nexus(trees), burn_in=0.98)) == [98, 99, 100]
+    assert "burn_in is 10" in refusal(tmp_path, as_nexus(trees), burn_in=10)
+
+
+def test_each_chain_has_its_own_burn_in(tmp_path):
+    paths = [saved(tmp_path, as_nexus(chain(n)), f"run{n}") for n in (4, 6)]
+    assert numbers(jaxcoal.read(paths, burn_in=0.5)) == [2, 3, 3, 4, 5]
+
+
+def test_alike_trees_are_never_multiplied_unasked(tmp_path):
+    text = "\n".join(chain(10))
+    assert "Set kind (--kind) to posterior or to loci" in refusal(tmp_path, text)
+    assert len(read_text(tmp_path, text, kind="posterior").members) == 9
+    assert len(read_text(tmp_path, text, kind="loci").tips) == 10
+    assert "not independent" in refusal(tmp_path, NEWICK * 3)
+    assert says(read_text(tmp_path, as_nexus(chain(10)), kind="loci").warnings, "too narrow")
+    assert says(jaxcoal.read([saved(tmp_path, NEWICK)] * 2).warnings, "count twice")
+
+
+@pytest.mark.parametrize("tips", [2, 3, 4, 5, 20])
+@pytest.mark.parametrize("count", [2, 10, 60])
+def test_unrelated_trees_are_loci(tmp_path, tips, count):
+    data = read_text(tmp_path, "\n".join(simulated(tips, count)))
+    assert isinstance(data, Genealogies) and len(data.tips) == count
+    assert says(data.notes, "independent loci")
+
+
+def test_a_real_posterior_is_not_multiplied_when_saved_as_plain_newick(shared, tmp_path):
+    text = (shared / "data/trees/hcv_beast2_posterior.trees").read_text()
+    assert "posterior" in refusal(tmp_path, "\n".join(re.findall(r"\(.*;", text)[::20]))
+
+
+def test_nextstrain_trees_may_be_of_any_depth(tmp_path):
+    n = 3000
+    dated = '"name": "n{0}", "node_attrs": {{"num_date": {{"value": {0}}}}}'.format
+    text = "".join(f'{{{dated(i)}, "children": [{{{dated(n)}}}, ' for i in range(n))
+    text = f'{{"meta": {{}}, "tree": {text}{{{dated(n)}}}{"]}" * n}}}'
+    np.testing.assert_array_equal(read_text(tmp_path, text).coalescent_times, np.arange(1, n + 1))
+    assert "cut short" in refusal(tmp_path, text[:-50])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "My times;;\nCoalescent time (years);Sampling times\n1,5;0\n2;0\n2,5;0,75\n;1\n;\n",
+        '"coal_times" "samp_times" "n_sampled"\n"1" 1.5 0 2\n"2" 2 0.75 1\n"3" 2.5 1 1\n',
+        '"","coal_times","samp_times"\n"1",1.5,0\n"2",2,0\n"3",2.5,0.75\n"4",NA,1\n',
+        "event\ttime\tn\nsample\t0\t2\nSample\t1\nsample\t.75\ncoal\t2\ncoal\t1.5\ncoal\t2.5\n",
+        "time,type\n10,tip\n10,tip\n10.75,tip\n11,tip\n11.5,node\n12,node\n12.5,node\n",
+    ],
+)
+def test_layouts_of_times(tmp_path, text):
+    assert_is_the_example(read_text(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    "text", ["1.5\n0.25\n", "time\n1,5\n0,25\n", "Title\ncoal_times\n1.5\n.25"]
+)
+def test_a_lone_column_is_of_coalescences(tmp_path, text):
+    data = read_text(tmp_path, text)
+    assert data.coalescent_times.tolist() == [0.25, 1.5] and data.sample_times.tolist() == [0, 0, 0]
+
+
+@seeded
+@given(
+    st.lists(st.lists(st.floats(1e-9, 1e9), min_size=1, max_size=5), min_size=1, max_size=4),
+    st.sampled_from(",;\t "),
+)
+def test_round_trip_of_a_table_of_loci(tmp_path, loci, separator):
+    rows = [f"g{name}{separator}{time!r}" for name, times in enumerate(loci) for time in times]
+    data = read_text(tmp_path, "\n".join([f"locus{separator}time", *rows]))
+    assert data.coalescent_times.tolist() == [time for times in loci for time in sorted(times)]
+    assert data.tips.tolist() == [len(times) + 1 for times in loci]
+
+
+def test_options_that_do_not_apply_are_refused(tmp_path):
+    assert "does not apply" in refusal(tmp_path, NEWICK, sequence_length=5)
+    assert "only to a posterior" in refusal(tmp_path, NEWICK, burn_in=0.2)
+
+
+def test_the_size_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr("jaxcoal.io.source.MAX_CHARACTERS", 20)
+    for text in FORMATS.values():
+        assert "limit of 20 characters" in refusal(tmp_path, text)
+
+
+def test_every_real_tree_reads_without_warnings(shared):
+    found = {path.name: jaxcoal.read(path) for path in (shared / "data/trees").iterdir()}
+    assert not any(data.warnings for data in found.values())
+    assert len(found["hcv_beast2_posterior.trees"].members) == 50
+    assert found["ebola_mcc.tree"].most_recent_date == pytest.approx(2015 + 296.5 / 365, abs=1e-4)
+    assert found["zika_auspice.json"].time_unit == "years"
+
+
+def test_real_trees_give_beasts_log_likelihoods(shared):
+    for case in json.loads((shared / "reference/kingman.json").read_text())["cases"]:
+        data = jaxcoal.read(shared / "data" / case["file"])
+        constant, pieces = case["constant"], case["piecewise"]
+        for demography, expected in (
+            (jaxcoal.Constant(size=constant["size"]), constant),
+            (jaxcoal.PiecewiseConstant(times=pieces["times"], sizes=pieces["sizes"]), pieces),
+        ):
+            value = float(jaxcoal.log_likelihood(demography, data))
+            assert value == pytest.approx(expected["log_likelihood"], abs=1e-5, rel=0)
