@@ -1,11 +1,22 @@
 """What every kind of input has in common."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from jaxcoal.errors import InputError
 
 UNITS_PER_YEAR = {"years": 1.0, "months": 12.0, "weeks": 365.25 / 7, "days": 365.25}
+
+
+class Alert(str):
+    """A warning that may overturn the result. The plot shows its `headline`, of a few words."""
+
+    headline: str
+
+    def __new__(cls, text: str, headline: str = "") -> Self:
+        alert = super().__new__(cls, text)
+        alert.headline = headline
+        return alert
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

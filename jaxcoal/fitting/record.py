@@ -9,6 +9,7 @@ import numpy as np
 
 import jaxcoal
 from jaxcoal.data import Data
+from jaxcoal.data.base import Alert
 from jaxcoal.fitting.choices import Decision
 from jaxcoal.inference.methods import METHODS
 from jaxcoal.inference.problem import Estimate, Settings
@@ -33,6 +34,7 @@ def assemble(
     }
     prior = problem.prior
     notes, warnings = prior.remarks()
+    warnings = [*data.warnings, *plan.warnings, *warnings, *estimate.warnings]
     run = {
         "versions": _versions(),
         "devices": [str(each) for each in settings.devices] or [jax.default_backend()],
@@ -64,7 +66,8 @@ def assemble(
         "max_rhat": estimate.max_rhat,
         "divergences": int(np.sum(estimate.stats.get("diverging", 0))),
         "notes": [*data.notes, *plan.notes, *notes, *estimate.notes],
-        "warnings": [*data.warnings, *plan.warnings, *warnings, *estimate.warnings],
+        "warnings": warnings,
+        "alerts": [each.headline for each in warnings if isinstance(each, Alert)],
         "seconds": settings.seconds,
         "details": {**plan.details, **estimate.details},
         "parameters": parameters,
