@@ -30,7 +30,7 @@ from jaxcoal.likelihoods.hmm.survivals import Survivals
 from jaxcoal.likelihoods.hmm.tracks import SAME, Runs, Track, count_hets, runs_of, tracks_of
 from jaxcoal.options import choose
 
-_RECURSIONS = {"skipping": Skips, "linear": Sites}
+_RECURSIONS: dict[str, type[Skips] | type[Sites]] = {"skipping": Skips, "linear": Sites}
 _CAPPED = (
     "All sites are used, but against the prior they count as at most {:,.0f} heterozygous ones. "
     "Beyond that, hotspots and calling errors outweigh chance, and would show as false swings in "
