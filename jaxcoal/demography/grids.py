@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 class Grid:
     """Cell starts, from 0. The last cell is open.
 
-    Smoothing priors take one equal step per cell, so the grid sets their clock: on a
+    Smoothing priors take one equal step per cell, so the grid sets their time scale: on a
     logarithmic grid they smooth in log time.
 
     Attributes:
@@ -57,17 +57,17 @@ class Grid:
 
     @classmethod
     def automatic(cls, event_times: ArrayLike, cells: int = 100, log_share: float = 0.2) -> Self:
-        """Cells up to the oldest coalescence, equal on a clock that is part linear, part log.
+        """Cells up to the oldest coalescence, equal on a scale that is part linear, part log.
 
         The logarithmic part, `log_share` of the whole, resolves the recent past where events
         crowd. The linear part keeps the band honest in the deep past, where they are few.
         """
         events = np.asarray(event_times, dtype=float)
         end, knee = float(events.max()), float(np.median(events[events > 0]))
-        log_clock = np.linspace(0, 1, 4001)
-        times = knee * np.expm1(log_clock * np.log1p(end / knee))
-        clock = (1 - log_share) * times / end + log_share * log_clock
-        return cls(np.interp(np.arange(cells) / cells, clock, times), end)
+        log_place = np.linspace(0, 1, 4001)
+        times = knee * np.expm1(log_place * np.log1p(end / knee))
+        place = (1 - log_share) * times / end + log_share * log_place
+        return cls(np.interp(np.arange(cells) / cells, place, times), end)
 
     @classmethod
     def quantiles(cls, event_times: ArrayLike, cells: int) -> Self:

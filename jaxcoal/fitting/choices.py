@@ -11,7 +11,7 @@ from jaxcoal.data import Data
 from jaxcoal.demography import Grid
 from jaxcoal.errors import InputError
 from jaxcoal.fitting import custom
-from jaxcoal.fitting.extensions import extend
+from jaxcoal.fitting.side_data import extend
 from jaxcoal.inference.methods import METHODS
 from jaxcoal.inference.problem import Problem, Settings
 from jaxcoal.likelihoods import Likelihood, Plan, find_likelihood

@@ -13,10 +13,10 @@ import numpy as np
 from jaxcoal.data import Data, PosteriorSample
 from jaxcoal.errors import InputError
 from jaxcoal.fitting import custom
-from jaxcoal.fitting.additions import Additions
 from jaxcoal.fitting.choices import Choices, Decision, decide
 from jaxcoal.fitting.pooling import common_grid, pool
 from jaxcoal.fitting.record import assemble
+from jaxcoal.fitting.summaries import Summaries
 from jaxcoal.inference.methods import METHODS
 from jaxcoal.inference.problem import Estimate, Settings
 from jaxcoal.io.covariates import covariate_table
@@ -102,7 +102,7 @@ def fit(
         likelihood=likelihood,
         options={name: value for name, value in options.items() if value is not None},
     )
-    additions = Additions(growth_window, bool(marginal_likelihood))
+    summaries = Summaries(growth_window, bool(marginal_likelihood))
     began, data = time.perf_counter(), as_data(data)
     if (table := checksums_of([], [covariates])) and isinstance(data, Data):
         data = replace(data, sources=(*data.sources, *table))
@@ -110,13 +110,13 @@ def fit(
         check_destination(Path(checkpoint), force=True, names=())
     with running(settings, (data, choices), device, checkpoint) as settings:
         decisions = _decide_all(data, choices, settings)
-        additions.check(decisions, settings)
+        summaries.check(decisions, settings)
         if announce is not None:
             announce(_explain(decisions[0]))
         estimate = _solve_all(decisions, settings)
-        additions.compute(estimate, decisions, settings)
+        summaries.compute(estimate, decisions, settings)
     settings.seconds["sample"] = time.perf_counter() - began - settings.seconds["compile"]
-    return additions.finish(assemble(data, decisions[0], estimate, settings, generation_time))
+    return summaries.finish(assemble(data, decisions[0], estimate, settings, generation_time))
 
 
 def _decide_all(data: Data, choices: Choices, settings: Settings) -> list[Decision]:

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 _SHORT = 128
 
 
-class Clock(NamedTuple):
+class Hazard(NamedTuple):
     """Per cell: its start, a pair's rate of coalescence, and the rate's integral up to the start.
 
     Unlike a `PiecewiseConstant` it has an inverse, and sums its cells once for many look-ups.
@@ -22,7 +22,7 @@ class Clock(NamedTuple):
 
     @classmethod
     def of(cls, starts: Array, rate: Array) -> Self:
-        """The clock of cells that begin at `starts`; the last is open."""
+        """The hazard of cells that begin at `starts`; the last is open."""
         return cls(starts, rate, running_sums(jnp.diff(starts) * rate[:-1]))
 
     def cell(self, time: Array) -> Array:

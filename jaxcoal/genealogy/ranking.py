@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxcoal.genealogy.hazard import Clock, running_sums
+from jaxcoal.genealogy.hazard import Hazard, running_sums
 from jaxcoal.genealogy.trees import Genealogy, Layout
 
 
@@ -69,25 +69,27 @@ class Ranking(NamedTuple):
         """(events - 1,) False in the padding."""
         return self.gain[1:] != 0
 
-    def cell_statistics(self, clock: Clock) -> tuple[Array, Array]:
+    def cell_statistics(self, hazard: Hazard) -> tuple[Array, Array]:
         """(cells,) the number of mergers, and the integral of the number of pairs."""
-        cell, widths = clock.cell(self.time), jnp.diff(clock.starts, append=clock.starts[-1])
+        cell, widths = hazard.cell(self.time), jnp.diff(hazard.starts, append=hazard.starts[-1])
         changes = jnp.diff(self.pairs, prepend=0.0, append=0.0)
-        columns = jnp.stack([self.gain < 0, changes, changes * (self.time - clock.starts[cell])], 1)
+        columns = jnp.stack(
+            [self.gain < 0, changes, changes * (self.time - hazard.starts[cell])], 1
+        )
         counts, change, early = jax.ops.segment_sum(columns, cell, len(widths)).T
         return counts, jnp.maximum(running_sums(change)[1:] * widths - early, 0.0)
 
-    def log_waits(self, clock: Clock, noise: Float[Array, " events-1"]) -> Array:
+    def log_waits(self, hazard: Hazard, noise: Float[Array, " events-1"]) -> Array:
         """(events - 1,) the current waits. Uniform `noise` draws the spare sums."""
-        waits = jnp.diff(clock.intensity(self.time))
+        waits = jnp.diff(hazard.intensity(self.time))
         if len(self.dates) > 1:
             waits = self._rescaled(waits, self._period_sums(-jnp.log(noise)))
         return jnp.log(jnp.where(self.real_waits, waits, 1.0))
 
-    def unfold(self, clock: Clock, log_waits: Float[Array, " events-1"]) -> tuple[Array, Array]:
+    def unfold(self, hazard: Hazard, log_waits: Float[Array, " events-1"]) -> tuple[Array, Array]:
         """The (events,) times in order, and the log-density of the waits and the mutations."""
         waits = jnp.where(self.real_waits, jnp.exp(log_waits), 0.0)
-        terms, at_dates = log_waits, clock.intensity(self.dates)
+        terms, at_dates = log_waits, hazard.intensity(self.dates)
         if len(self.dates) > 1:
             period, closed = self._periods()
             spans = jnp.diff(at_dates, append=0.0)[period]
@@ -95,7 +97,7 @@ class Ranking(NamedTuple):
             terms -= jnp.where(closed, waits, 0.0)
             waits = self._rescaled(waits, spans)
         intensity = at_dates[0] + running_sums(waits)
-        time = jnp.where(self.gain < 0, clock.time(intensity), self.time)
+        time = jnp.where(self.gain < 0, hazard.time(intensity), self.time)
         lengths = jnp.where(self.real, time[self.top] - time[self.bottom], 1.0)
         of_mutations = self.mutations * jnp.log(lengths) - self.rate * lengths * self.real
         return time, jnp.sum(terms - self.pairs * waits) + of_mutations.sum()

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxcoal.genealogy.hazard import Clock
+from jaxcoal.genealogy.hazard import Hazard
 from jaxcoal.genealogy.trees import Genealogy, Layout
 
 # The root's height above its older child is scaled by at most e to this power.
@@ -34,7 +34,7 @@ def trade_children(layout: Layout, tree: Genealogy, noise: Float[Array, "2 slots
 
 
 def slide_mergers(
-    layout: Layout, clock: Clock, tree: Genealogy, noise: Float[Array, "2 mergers"]
+    layout: Layout, hazard: Hazard, tree: Genealogy, noise: Float[Array, "2 mergers"]
 ) -> Genealogy:
     """Offer each merger in turn a new time between its older child and its parent.
 
@@ -57,7 +57,7 @@ def slide_mergers(
         new = floor + jnp.where(
             index == 0, (old - floor) * jnp.exp(log_stretch), place * (parent - floor)
         )
-        after = clock.readings(new)
+        after = hazard.readings(new)
         gain = (
             _log_stretch(counts[index, 0], new - left, old - left)
             + _log_stretch(counts[index, 1], new - right, old - right)
@@ -71,12 +71,12 @@ def slide_mergers(
         )
         return readings.at[:, index].set(jnp.where(thresholds[index] < gain, after, before))
 
-    readings = jax.lax.fori_loop(0, layout.mergers, slide, clock.readings(tree.time))
+    readings = jax.lax.fori_loop(0, layout.mergers, slide, hazard.readings(tree.time))
     return tree._replace(time=readings[0])
 
 
 def move_root(
-    layout: Layout, clock: Clock, tree: Genealogy, noise: Float[Array, " 4+most_mutations"]
+    layout: Layout, hazard: Hazard, tree: Genealogy, noise: Float[Array, " 4+most_mutations"]
 ) -> Genealogy:
     """Step the root to a neighbouring edge of the unrooted tree, if ancestral states are unknown.
 
@@ -84,7 +84,7 @@ def move_root(
     instead. The step sums over the ways to split an edge's mutations at the root, and a split is
     then drawn.
     """
-    moved, gain = _rerooted(layout, clock, tree, noise[:3])
+    moved, gain = _rerooted(layout, hazard, tree, noise[:3])
     moved = jax.tree.map(
         lambda new, old: jnp.where(jnp.log(noise[3]) < gain, new, old), moved, tree
     )
@@ -95,7 +95,9 @@ def move_root(
     return jax.tree.map(lambda old, new: jnp.where(layout.rooted, old, new), tree, moved)
 
 
-def _rerooted(layout: Layout, clock: Clock, tree: Genealogy, noise: Array) -> tuple[Genealogy, Any]:
+def _rerooted(
+    layout: Layout, hazard: Hazard, tree: Genealogy, noise: Array
+) -> tuple[Genealogy, Any]:
     side, turn = (noise[:2] < 0.5).astype(int)
     is_merger = tree.child[side] < layout.mergers
     pivot = jnp.where(is_merger, tree.child[side], 0)
@@ -103,16 +105,16 @@ def _rerooted(layout: Layout, clock: Clock, tree: Genealogy, noise: Array) -> tu
     sibling, given, kept = tree.time[layout.event[tree.child[slots]]]
     on_root, (on_given, on_kept) = tree.mutations[:2].sum(), tree.mutations[slots[1:]]
     top, old = tree.time[0], tree.time[pivot]
-    room = top - jnp.maximum(sibling, kept)
-    new = top - noise[2] * room
-    readings = clock.readings(jnp.append(tree.time, new))
+    span = top - jnp.maximum(sibling, kept)
+    new = top - noise[2] * span
+    readings = hazard.readings(jnp.append(tree.time, new))
     gain = (
         _log_stretch(on_root, new - sibling, 2 * top - sibling - old)
         + _log_stretch(on_given, 2 * top - given - new, old - given)
         + _log_stretch(on_kept, new - kept, old - kept)
         - layout.rate * (new - old)
         + _log_kingman_ratio(layout, readings[1, :-1], readings[:, pivot], readings[:, -1])
-        + jnp.log(room / (top - jnp.maximum(given, kept)))
+        + jnp.log(span / (top - jnp.maximum(given, kept)))
     )
     moved = Genealogy(
         tree.child.at[slots[:2]].set(tree.child[slots[1::-1]]),
@@ -128,8 +130,8 @@ def _log_stretch(mutations: Any, new: Any, old: Any) -> Array:
 
 
 def _log_kingman_ratio(layout: Layout, intensity: Array, before: Array, after: Array) -> Array:
-    """For a merger with these two `Clock.readings`. `intensity` is (events,), before the move."""
+    """For a merger with these two `Hazard.readings`. `intensity` is (events,), before the move."""
     (_, start, old_rate), (_, end, new_rate) = before, after
     # Putting the merger off adds one pair for each of the other lineages.
-    hazard = jnp.sum(layout.gain * (jnp.maximum(end, intensity) - jnp.maximum(start, intensity)))
-    return jnp.log(new_rate / old_rate) - hazard - jnp.maximum(start - end, 0)
+    added = jnp.sum(layout.gain * (jnp.maximum(end, intensity) - jnp.maximum(start, intensity)))
+    return jnp.log(new_rate / old_rate) - added - jnp.maximum(start - end, 0)

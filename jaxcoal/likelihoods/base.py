@@ -93,7 +93,7 @@ class Likelihood(eqx.Module):
         return None
 
     def approximate(self, log_size: np.ndarray, rates: Mapping[str, Any]) -> "Likelihood":
-        """A cheap stand-in near (cells,) `log_size` and `rates`, for the surrogate method."""
+        """A cheap surrogate near (cells,) `log_size` and `rates`, for the surrogate method."""
         raise InputError("this likelihood has no surrogate", "Use --method nuts.")
 
     def em_step(

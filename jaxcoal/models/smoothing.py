@@ -1,4 +1,4 @@
-"""Smoothing priors on log N. Unless one says otherwise, the grid spans one unit of its clock."""
+"""Smoothing priors on log N. Unless one says otherwise, the grid spans one unit of its time."""
 
 from typing import Any, ClassVar
 

@@ -15,8 +15,8 @@ from jaxcoal.likelihoods.dical import Dical
 from jaxcoal.likelihoods.dical.calibration import sandwich_weight
 from jaxcoal.likelihoods.dical.factors import Factors
 from jaxcoal.likelihoods.dical.mutation import Mutation
-from jaxcoal.likelihoods.dical.stand_in import StandIn
 from jaxcoal.likelihoods.dical.steps import steps_of
+from jaxcoal.likelihoods.dical.surrogate import DicalSurrogate
 from jaxcoal.likelihoods.dical.trunk import expected_ancestors
 from jaxcoal.likelihoods.hmm import PairwiseSmc
 from tests.reference import dical as reference
@@ -167,7 +167,7 @@ def test_em_never_lowers_the_likelihood():
     assert log_size[0] == log_size[1]
 
 
-def test_the_stand_in_has_the_value_and_gradient_of_the_likelihood():
+def test_the_surrogate_has_the_value_and_gradient_of_the_likelihood():
     data = genomes(untidy(1), untidy(2))
     likelihood = Dical.prepare(data, Grid(STARTS), states=STARTS, mutation_matrix=MATRIX)
     rates = dict(zip(("mutation_rate", "recombination_rate"), np.exp(POINT[-2:]), strict=True))
@@ -234,10 +234,10 @@ def test_calibration_undoes_the_repetition_of_data(copies):
     assert weight == pytest.approx(1 / copies, rel=0.3)
 
 
-def test_the_stand_in_follows_a_poisson_likelihood_that_its_scores_overstate():
+def test_the_surrogate_follows_a_poisson_likelihood_that_its_scores_overstate():
     scores_at, change = waiting_times(copies=4), 0.02 * np.array([1, -1, 2, 0, -2, 1])
-    stand_in = StandIn.near(np.ones(6), scores_at, np.asarray(1.0))
-    found = float(stand_in(PiecewiseConstant(np.arange(6), (1 + change) ** -3)))
+    surrogate = DicalSurrogate.near(np.ones(6), scores_at, np.asarray(1.0))
+    found = float(surrogate(PiecewiseConstant(np.arange(6), (1 + change) ** -3)))
     top = scores_at(0 * change)[0]
     # What the quadratic leaves out is of third order: a few percent at changes of 4%.
     assert found - top == pytest.approx(scores_at(change)[0] - top, rel=0.05)

@@ -11,19 +11,19 @@ import jaxcoal
 from benchmarks.local_tree_simulations import chromosomes, newick, simulate
 from jaxcoal import Grid, PiecewiseConstant
 from jaxcoal.likelihoods.smc_prime import Smc, SmcPrime
-from jaxcoal.likelihoods.smc_prime.surrogate import StandIn, representative
+from jaxcoal.likelihoods.smc_prime.surrogate import PathSurrogate, representative
 from tests.io.saving import read_text
 
 GRID, TRUTH, RATE = Grid([0, 0.3, 0.5]), np.log([1, 0.1, 1]), "recombination_rate"
 
 
 def score_and_information(likelihood, log_size, rates):
-    """In log 1/N and the log rate, read off the stand-in, which matches both."""
-    stand_in = likelihood.approximate(log_size, rates)
-    score = stand_in.counts - stand_in.exposure + stand_in.slope
-    diagonal = stand_in.exposure * stand_in.power - stand_in.slope / 2
+    """In log 1/N and the log rate, read off the surrogate, which matches both."""
+    surrogate = likelihood.approximate(log_size, rates)
+    score = surrogate.counts - surrogate.exposure + surrogate.slope
+    diagonal = surrogate.exposure * surrogate.power - surrogate.slope / 2
     free = slice(len(log_size) + len(rates))
-    return score[free], (np.diag(diagonal) - stand_in.coupling)[free, free]
+    return score[free], (np.diag(diagonal) - surrogate.coupling)[free, free]
 
 
 def score_test(likelihood, rates):
@@ -88,23 +88,23 @@ def test_em_climbs_to_a_score_of_zero(likelihood):
     assert score @ np.linalg.solve(information, score) < 1e-6
 
 
-def test_stand_in_follows_the_likelihood_over_the_posterior(likelihood):
+def test_surrogate_follows_the_likelihood_over_the_posterior(likelihood):
     """Errors of a tenth of a log unit change no importance weight by more than a tenth."""
-    stand_in = likelihood.approximate(TRUTH, {RATE: 1.0})
+    surrogate = likelihood.approximate(TRUTH, {RATE: 1.0})
     _, information = score_and_information(likelihood, TRUTH, {RATE: 1.0})
     shifts = np.random.default_rng(0).multivariate_normal([0] * 4, np.linalg.inv(information), 10)
     for shift in [np.zeros(4), *shifts]:
         point = PiecewiseConstant(GRID.times, np.exp(TRUTH - shift[:3])), np.exp(shift[3])
-        assert float(stand_in(*point)) == pytest.approx(float(likelihood(*point)), abs=0.1)
+        assert float(surrogate(*point)) == pytest.approx(float(likelihood(*point)), abs=0.1)
 
 
-def test_stand_in_has_a_peak_even_where_the_exposure_is_nil():
+def test_surrogate_has_a_peak_even_where_the_exposure_is_nil():
     """A score above the count, as in a bottleneck seen from a constant size, must not run away."""
     counts, score, missing = np.array([5.0, 0]), np.array([6.0, 0]), np.diag([0.5, 0])
-    stand_in = StandIn.matching(np.array([1.0, 0]), 0.0, score, missing, counts)
+    surrogate = PathSurrogate.matching(np.array([1.0, 0]), 0.0, score, missing, counts)
 
     def value(shift):
-        return float(stand_in(PiecewiseConstant([0], [np.exp(-shift)])))
+        return float(surrogate(PiecewiseConstant([0], [np.exp(-shift)])))
 
     assert value(1e-4) - value(-1e-4) == pytest.approx(6 * 2e-4)
     assert value(1e-4) + value(-1e-4) == pytest.approx((6 - 5 + 0.5) * 1e-8, rel=1e-4)

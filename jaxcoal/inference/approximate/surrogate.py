@@ -1,4 +1,4 @@
-"""For dear likelihoods: sample a cheap stand-in, and check its draws against the exact one."""
+"""For dear likelihoods: sample a cheap surrogate, and check its draws against the exact one."""
 
 from functools import partial
 from typing import Any
@@ -18,25 +18,25 @@ from jaxcoal.runtime.checkpoint import remembered
 from jaxcoal.runtime.compilation import compiled
 
 _MOST_ROUNDS = 40
-# The stand-in has settled when its mode is within this many log units of where it was built.
+# The surrogate has settled when its mode is within this many log units of where it was built.
 _SETTLED = 0.5
 
 
 def run(
     problem: Problem, settings: Settings, *, checks: int = 100, target_acceptance: float = 0.8
 ) -> Estimate:
-    """Sample the stand-in, and evaluate the exact likelihood at `checks` of its draws."""
+    """Sample the surrogate, and evaluate the exact likelihood at `checks` of its draws."""
     if not problem.prior.on_grid:
         raise InputError("the surrogate method needs a prior on a grid", "Use --method laplace.")
     if checks < 25:
         raise InputError(f"checks is {checks}", "Give at least 25.")
-    stand_in, rounds = _settle(problem, settings)
-    estimate = sample(problem.target(settings, stand_in), NUTS, settings, target_acceptance)
+    surrogate, rounds = _settle(problem, settings)
+    estimate = sample(problem.target(settings, surrogate), NUTS, settings, target_acceptance)
     estimate.details |= {"rounds": rounds, "checks": checks}
 
     def log_ratio(point: dict[str, Any]) -> float:
         exact = _value(problem.likelihood, problem, point, settings)
-        return exact - _value(stand_in, problem, point, settings)
+        return exact - _value(surrogate, problem, point, settings)
 
     return corrected(estimate, log_ratio, checks, settings)
 
@@ -51,9 +51,9 @@ def _value(likelihood: Likelihood, problem: Problem, point: dict, settings: Sett
 
 
 def _settle(problem: Problem, settings: Settings) -> tuple[Likelihood, int]:
-    """Rebuild the stand-in at its own posterior mode until that stays put.
+    """Rebuild the surrogate at its own posterior mode until that stays put.
 
-    A stand-in is exact where it was built, so it also tells whether the step there went uphill.
+    A surrogate is exact where it was built, so it also tells whether the step there went uphill.
     """
     point: dict[str, Any] = {"log_size": np.full(len(problem.grid), np.log(problem.plan.size))}
     point |= problem.plan.free_rates
@@ -62,8 +62,8 @@ def _settle(problem: Problem, settings: Settings) -> tuple[Likelihood, int]:
     for rounds in range(1, _MOST_ROUNDS + 1):
         settings.progress("building the surrogate", None)
         build = partial(problem.likelihood.approximate, point["log_size"], problem.rates(point))
-        stand_in = remembered(build)
-        target = problem.target(settings, stand_in)
+        surrogate = remembered(build)
+        target = problem.target(settings, surrogate)
         surface = Surface(target, settings)
         position = target.start if position is None else position
         if origin is None or surface.slope(position)[0] > least:
@@ -72,8 +72,8 @@ def _settle(problem: Problem, settings: Settings) -> tuple[Likelihood, int]:
             height, position = surface.slope(origin)[0], mode.position
             least = height - _SETTLED
             if mode.value - height < _SETTLED and rounds > 1:
-                return stand_in, rounds
+                return surrogate, rounds
         else:
             position = (origin + position) / 2
         point = {name: x[0] for name, x in described(target, position[None], settings).items()}
-    return stand_in, _MOST_ROUNDS
+    return surrogate, _MOST_ROUNDS

@@ -20,7 +20,7 @@ Advance = Callable[[Any, Any], tuple[Any, dict[str, Any], dict[str, Any]]]
 
 # R-hat cannot settle on chains much shorter than this.
 _LEAST_DRAWS = 200
-_GLANCE = 8
+_SPOT_CHECK = 8
 
 
 def chain_key(seed: int, *path: int) -> np.ndarray:
@@ -70,7 +70,7 @@ def _judge(draws: Arrays, settings: Settings, is_last: bool) -> tuple[float, flo
 
     A few of the quantities can show, for far less work, that the chains are too short.
     """
-    for every in (1,) if is_last else (_GLANCE, 1):
+    for every in (1,) if is_last else (_SPOT_CHECK, 1):
         ess, rhat = worst(draws, every)
         if not (ess >= settings.min_ess and rhat < settings.max_rhat):
             return ess, rhat, False

@@ -8,7 +8,7 @@ posterior the width of the sandwich estimate. Both are measured, along a few smo
 import numpy as np
 from scipy.linalg import eigh
 
-from jaxcoal.likelihoods.dical.stand_in import Scores, curvature_along
+from jaxcoal.likelihoods.dical.surrogate import Scores, curvature_along
 
 _DIRECTIONS = 3
 _MOST_WINDOWS = 100

@@ -18,8 +18,8 @@ from jaxcoal.likelihoods.dical.defaults import depths_of, dical_plan
 from jaxcoal.likelihoods.dical.factors import Factors
 from jaxcoal.likelihoods.dical.forward import Linear, Recursion, Skipping
 from jaxcoal.likelihoods.dical.mutation import INFINITE_SITES, Mutation
-from jaxcoal.likelihoods.dical.stand_in import Scores, StandIn
 from jaxcoal.likelihoods.dical.steps import CALLED, steps_of
+from jaxcoal.likelihoods.dical.surrogate import DicalSurrogate, Scores
 from jaxcoal.likelihoods.dical.trunk import TrunkModel
 from jaxcoal.likelihoods.hmm.defaults import STATES
 from jaxcoal.likelihoods.hmm.features import Features
@@ -118,9 +118,11 @@ class Dical(Likelihood):
         sites = alleles.shape[-1] * float(np.sum(lengths[kinds == CALLED]))
         return np.asarray(self.weight * sites * 2 * recombination * moment)
 
-    def approximate(self, log_size: np.ndarray, rates: Mapping[str, Any]) -> StandIn:
-        """See `StandIn`."""
-        return StandIn.near(np.exp(log_size), self._scores_near(log_size, rates), self.weight)
+    def approximate(self, log_size: np.ndarray, rates: Mapping[str, Any]) -> DicalSurrogate:
+        """See `DicalSurrogate`."""
+        return DicalSurrogate.near(
+            np.exp(log_size), self._scores_near(log_size, rates), self.weight
+        )
 
     def em_step(
         self,
@@ -139,7 +141,7 @@ class Dical(Likelihood):
         return *updated, float(self.weight) * float(value)
 
     def _scores_near(self, log_size: np.ndarray, rates: Mapping[str, Any]) -> Scores:
-        """The unweighted log-likelihood and its blocks' gradients, in `StandIn`'s coordinates."""
+        """The unweighted log-likelihood and its blocks' gradients, as the surrogate takes them."""
         on_grid, known = (self.model, self.mutation, self.times), as_arrays(rates)
 
         def scores_at(change: np.ndarray) -> tuple[float, np.ndarray]:

@@ -25,7 +25,7 @@ from jaxcoal.likelihoods.hmm.model import PairModel
 from jaxcoal.likelihoods.hmm.schedule import STEPS_PER_BLOCK, pack
 from jaxcoal.likelihoods.hmm.sharding import split
 from jaxcoal.likelihoods.hmm.skipping import Skips
-from jaxcoal.likelihoods.hmm.stand_in import StandIn
+from jaxcoal.likelihoods.hmm.surrogate import PairSurrogate
 from jaxcoal.likelihoods.hmm.survivals import Survivals
 from jaxcoal.likelihoods.hmm.tracks import SAME, Runs, Track, count_hets, runs_of, tracks_of
 from jaxcoal.options import choose
@@ -144,8 +144,8 @@ class PairwiseSmcPrime(Likelihood):
         bases = self.weight * self.sites * self.model.bin_size
         return np.asarray(visible * rates["recombination_rate"] * bases * moment)
 
-    def approximate(self, log_size: np.ndarray, rates: Mapping[str, Any]) -> StandIn:
-        """See `StandIn`."""
+    def approximate(self, log_size: np.ndarray, rates: Mapping[str, Any]) -> PairSurrogate:
+        """See `PairSurrogate`."""
         if not isinstance(self.recursion, Skips):
             raise InputError(
                 "the surrogate method needs the skipping recursion", "Leave --recursion out."
@@ -156,7 +156,7 @@ class PairwiseSmcPrime(Likelihood):
         value, scores = block_scores(self.recursion, features.at(sizes, rate))
         survivals = Survivals.near(self.times, sizes, self.model.ploidy)
         centre, scores = survivals.translate(features, sizes, rate, scores)
-        return StandIn.from_scores(survivals, centre, value, scores, self.weight)
+        return PairSurrogate.from_scores(survivals, centre, value, scores, self.weight)
 
     def em_step(
         self,

@@ -1,4 +1,4 @@
-"""The coordinates in which the stand-in is sampled: as good as `Features`, and far less work."""
+"""The coordinates in which the surrogate is sampled: as good as `Features`, and far less work."""
 
 from typing import Any, Self
 

@@ -23,7 +23,11 @@ from jaxcoal.likelihoods.smc_prime.defaults import MOST_UNRESOLVED, RATE, path_p
 from jaxcoal.likelihoods.smc_prime.integrals import Cells
 from jaxcoal.likelihoods.smc_prime.rows import Rows, Weights, tabulate
 from jaxcoal.likelihoods.smc_prime.sharding import split, split_tree_terms
-from jaxcoal.likelihoods.smc_prime.surrogate import StandIn, missing_information, representative
+from jaxcoal.likelihoods.smc_prime.surrogate import (
+    PathSurrogate,
+    missing_information,
+    representative,
+)
 from jaxcoal.likelihoods.smc_prime.terms import invisible_events, tree_terms
 
 _PANELS = 1024
@@ -125,7 +129,7 @@ class SmcPrime(Likelihood):
         sample = replace(self, rows=representative(self.rows, len(log_size), self.tips))
         sample = jax.device_put(sample)
         missing = missing_information(lambda x: _value_and_score(sample, x)[1], point, events)
-        return StandIn.matching(point, value, score, missing, events)
+        return PathSurrogate.matching(point, value, score, missing, events)
 
     def em_step(
         self,

@@ -1,7 +1,7 @@
-"""A stand-in whose cost does not depend on the number of trees.
+"""A surrogate whose cost does not depend on the number of trees.
 
 Were the pruning points known, the log-likelihood would be a sum over cells of
-events x log(rate) - exposure x rate. The stand-in keeps that form, which holds far from where it
+events x log(rate) - exposure x rate. The surrogate keeps that form, which holds far from where it
 was built, and adds the curvature that comes of not knowing them.
 """
 
@@ -23,7 +23,7 @@ _STEP = 1e-5
 _LEAST_POWER, _LEAST_EXPOSURE = 0.2, 0.1
 
 
-class StandIn(Likelihood):
+class PathSurrogate(Likelihood):
     """A function of x, the ratios of each cell's 1/N and of the rate to their values at `centre`.
 
     It is value + events . log(x) - exposure . (x^power - 1) / power + a quadratic in a bounded
@@ -75,7 +75,7 @@ def missing_information(
 ) -> np.ndarray:
     """The Hessian, in the ratios to `point`, of the log-likelihood less counts . log(ratios).
 
-    Differences of the score are good to five digits, ample for a stand-in, and spare the ten
+    Differences of the score are good to five digits, ample for a surrogate, and spare the ten
     seconds that second derivatives take to compile.
     """
 

@@ -1,4 +1,4 @@
-"""The discretisation, the public log-likelihood, EM, the stand-in and the calibration."""
+"""The discretisation, the public log-likelihood, EM, the surrogate and the calibration."""
 
 from dataclasses import replace
 
@@ -113,11 +113,11 @@ def test_em_never_lowers_the_likelihood_and_keeps_groups_tied(data):
     assert rates["mutation_rate"] == 1.25e-8 != rates["recombination_rate"]
 
 
-def test_the_stand_in_has_the_exact_value_and_slope_and_about_the_curvature(data):
+def test_the_surrogate_has_the_exact_value_and_slope_and_about_the_curvature(data):
     grid = PairwiseSmcPrime.plan(data, mutation_rate=1.25e-8).grid
     likelihood = PairwiseSmcPrime.prepare(data, grid)
     log_size = np.asarray(HISTORY.log_size(grid.times))
-    stand_in = likelihood.approximate(log_size, RATES)
+    surrogate = likelihood.approximate(log_size, RATES)
 
     @jax.jit
     def value(which, shift):
@@ -129,7 +129,7 @@ def test_the_stand_in_has_the_exact_value_and_slope_and_about_the_curvature(data
         wave = np.cos(np.pi * waves * np.linspace(0, 1, len(grid) + 1))
         exact, cheap = (
             np.array([value(each, step * wave) for step in (-1e-3, 0.0, 1e-3)])
-            for each in (likelihood, stand_in)
+            for each in (likelihood, surrogate)
         )
         assert cheap[1] == pytest.approx(exact[1], rel=1e-10)
         assert cheap[2] - cheap[0] == pytest.approx(exact[2] - exact[0], abs=1e-5)

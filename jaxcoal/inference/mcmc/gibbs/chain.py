@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax.scipy.special import ndtri
 from jaxtyping import Array
 
-from jaxcoal.genealogy.hazard import Clock
+from jaxcoal.genealogy.hazard import Hazard
 from jaxcoal.genealogy.ranking import Ranking
 from jaxcoal.genealogy.tree_moves import move_root, slide_mergers, trade_children
 from jaxcoal.genealogy.trees import Genealogy, Layout
@@ -106,19 +106,19 @@ def sweep(model: Model, tuning: Tuning, key: Any, state: State) -> tuple[State, 
     """Every move once."""
     history, position, steps = model.history, state.position, jnp.exp(state.log_steps)
     noise = _noise(model, key, state)
-    clock = history.clock(position)
-    trees = jax.vmap(partial(_move_tree, clock))(model.layout, state.trees, noise["trees"])
+    hazard = history.hazard(position)
+    trees = jax.vmap(partial(_move_tree, hazard))(model.layout, state.trees, noise["trees"])
     ranking = jax.vmap(Ranking.of)(model.layout, trees)
 
-    of_loci = jax.vmap(Ranking.cell_statistics, (0, None))(ranking, clock)
+    of_loci = jax.vmap(Ranking.cell_statistics, (0, None))(ranking, hazard)
     counts, exposure = (each.sum(axis=0) for each in of_loci)
     first = move_sizes(
         history, tuning.given_times, position, (counts, exposure), steps[0], noise["sizes"][0]
     )
     position = jnp.where(first.accepted, first.proposal, position)
 
-    clock = history.clock(position)
-    log_waits = jax.vmap(Ranking.log_waits, (0, None, 0))(ranking, clock, noise["spare_sums"])
+    hazard = history.hazard(position)
+    log_waits = jax.vmap(Ranking.log_waits, (0, None, 0))(ranking, hazard, noise["spare_sums"])
     waits = (log_waits, tuning.wait_scales, noise["waits"])
     second = move_sizes_and_times(
         history, tuning.given_shapes, position, ranking, waits, steps[1], noise["sizes"][1]
@@ -139,13 +139,15 @@ def sweep(model: Model, tuning: Tuning, key: Any, state: State) -> tuple[State, 
     return State(position, trees, jnp.minimum(log_steps, 0.0)), trace
 
 
-def _move_tree(clock: Clock, layout: Layout, tree: Genealogy, noise: dict[str, Array]) -> Genealogy:
+def _move_tree(
+    hazard: Hazard, layout: Layout, tree: Genealogy, noise: dict[str, Array]
+) -> Genealogy:
     def trade(tree: Genealogy, uniforms: Array) -> tuple[Genealogy, None]:
         return trade_children(layout, tree, uniforms), None
 
     tree, _ = jax.lax.scan(trade, tree, noise["trades"])
-    tree = slide_mergers(layout, clock, tree, noise["slides"])
-    return move_root(layout, clock, tree, noise["root"]) if "root" in noise else tree
+    tree = slide_mergers(layout, hazard, tree, noise["slides"])
+    return move_root(layout, hazard, tree, noise["root"]) if "root" in noise else tree
 
 
 def _noise(model: Model, key: Any, state: State) -> dict[str, Any]:

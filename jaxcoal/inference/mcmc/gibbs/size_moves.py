@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxcoal.genealogy.hazard import Clock
+from jaxcoal.genealogy.hazard import Hazard
 from jaxcoal.genealogy.ranking import Ranking
 from jaxcoal.inference.mcmc.gibbs.coordinates import Coordinates
 from jaxcoal.inference.mcmc.gibbs.hamiltonian import Transition, hamiltonian_move
@@ -36,9 +36,9 @@ class History(NamedTuple):
         low, high = self.rough_log_size - _LOG_RANGE, self.rough_log_size + _LOG_RANGE
         return -jnp.clip(log_size, low, high) - jnp.log(self.ploidy)
 
-    def clock(self, position: Float[Array, " size"]) -> Clock:
-        """The clock that a position sets."""
-        return Clock.of(self.starts, jnp.exp(self.log_rates(position)))
+    def hazard(self, position: Float[Array, " size"]) -> Hazard:
+        """The hazard that a position sets."""
+        return Hazard.of(self.starts, jnp.exp(self.log_rates(position)))
 
     def unwhiten(self, coordinates: Coordinates, white: Array) -> tuple[Array, Array]:
         """The position, and the log prior density of the white coordinates."""
@@ -92,8 +92,8 @@ def move_sizes_and_times(
     def log_density(point: tuple[Array, Array, Array]) -> tuple[Array, tuple[Array, Array]]:
         white, log_waits, probe = point
         position, log_prior = history.unwhiten(coordinates, white)
-        clock = Clock.of(history.starts, jnp.exp(history.log_rates(position) + probe))
-        times, of_loci = jax.vmap(Ranking.unfold, (0, None, 0))(ranking, clock, log_waits)
+        hazard = Hazard.of(history.starts, jnp.exp(history.log_rates(position) + probe))
+        times, of_loci = jax.vmap(Ranking.unfold, (0, None, 0))(ranking, hazard, log_waits)
         return log_prior + of_loci.sum(), (position, times)
 
     probe = jnp.zeros_like(history.starts)

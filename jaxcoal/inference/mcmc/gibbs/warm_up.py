@@ -129,7 +129,7 @@ class WarmUp:
         if history.target.knots is None:
             # A little curvature everywhere keeps a flat prior's level within reach.
             precision = precision + np.eye(len(log_size)) * 0.1 / len(log_size)
-        stand_in = Quadratic(history.starts, log_size, precision)
-        arguments = [stand_in if isinstance(x, Quadratic) else x for x in history.target.arguments]
+        surrogate = Quadratic(history.starts, log_size, precision)
+        arguments = [surrogate if isinstance(x, Quadratic) else x for x in history.target.arguments]
         target = replace(history.target, arguments=tuple(arguments))
         return Coordinates.at(Surface(target, self.settings), position)

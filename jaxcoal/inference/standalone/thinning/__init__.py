@@ -1,6 +1,6 @@
 """The grid-free sampler of Palacios and Minin (2013): 1 / N(t) = bound x sigmoid(f(t)).
 
-Here f = level + scale x b, where b is a unit process on a clock that reaches 1 at the root. The
+Here f = level + scale x b, where b is a unit process in a time that reaches 1 at the root. The
 sampler holds b as its states at fixed knots plus a residual, which is zero at the knots and is
 drawn wherever it is needed. The knots only organise the work: they do not change the posterior.
 

@@ -1,7 +1,7 @@
-"""A cheap stand-in for diCal's likelihood, and the curvature from which it is built.
+"""A cheap surrogate for diCal's likelihood, and the curvature from which it is built.
 
 It is quadratic in the cube roots of the rates 1 / N, as a Poisson log-likelihood very nearly is.
-The pairwise model's stand-in does not serve. It takes its curvature from the spread of the scores,
+The pairwise model's surrogate does not serve. It takes its curvature from the spread of the scores,
 which is right only for a true model, and on a few megabases it fails to keep N from zero.
 """
 
@@ -24,7 +24,7 @@ _NUDGE = 1e-4
 _FLATTEST = 0.1
 
 
-class StandIn(Likelihood):
+class DicalSurrogate(Likelihood):
     """A quadratic in the relative change of the roots from those of `sizes`, at fixed rates."""
 
     sizes: np.ndarray

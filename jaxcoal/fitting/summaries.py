@@ -15,7 +15,7 @@ from jaxcoal.results.growth import check_window, with_growth
 
 
 @dataclass(frozen=True)
-class Additions:
+class Summaries:
     """Those that the user asked for. Trees get their checks unasked."""
 
     growth_window: float | None

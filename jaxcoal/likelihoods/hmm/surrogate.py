@@ -1,4 +1,4 @@
-"""A stand-in for the pairwise likelihood whose cost does not depend on the genome's length.
+"""A surrogate for the pairwise likelihood whose cost does not depend on the genome's length.
 
 The genome is nearly a mixture of segments, weighted by the states' probabilities. So the
 log-likelihood, which has long curved ridges in log N, is close to quadratic in those
@@ -22,7 +22,7 @@ _LONE_BLOCKS = 256
 _LEAST_LOG = -0.9
 
 
-class StandIn(Likelihood):
+class PairSurrogate(Likelihood):
     """A function of the relative change of the features from `centre`.
 
     Attributes:
