@@ -23,7 +23,7 @@ from benchmarks.genome_simulations import (
     simulate,
     whole_genome,
 )
-from jaxcoal.results.peers import read_peer
+from jaxcoal.results.storage.peers import read_peer
 
 TIMES = np.geomspace(400, 80_000, 200)
 CASES = ("sim100a", "sim100b", *HISTORIES, "diploids", "whole", "flawed", "yoruba", "french")

@@ -16,7 +16,7 @@ from jaxcoal.batch.jobs import FAILED, Job, Outcome, finished
 from jaxcoal.batch.table import StatusTable
 from jaxcoal.batch.work import CHECKPOINTS, Orders, check_folder, work
 from jaxcoal.errors import InputError
-from jaxcoal.results.folder import check_destination
+from jaxcoal.results.storage.folder import check_destination
 from jaxcoal.runtime.cores import available_cores
 from jaxcoal.runtime.disk import check_space
 

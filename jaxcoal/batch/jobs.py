@@ -13,7 +13,7 @@ import jaxcoal
 from jaxcoal.errors import InputError
 from jaxcoal.io.formats import FILE_OPTIONS
 from jaxcoal.io.source import Source
-from jaxcoal.results.folder import RECORD, STANDARD_FILES
+from jaxcoal.results.storage.folder import RECORD, STANDARD_FILES
 
 TABLE = "status.csv"
 REPORTS = ("plot.png", "report.html")

@@ -10,7 +10,7 @@ from pathlib import Path
 from jaxcoal.batch.jobs import TABLE, WAITING, Outcome
 from jaxcoal.errors import InputError
 from jaxcoal.results.band import inert
-from jaxcoal.results.folder import publish_file
+from jaxcoal.results.storage.folder import publish_file
 
 _SECONDS_BETWEEN_WRITES = 5.0
 

@@ -15,7 +15,7 @@ from jaxcoal.batch.jobs import Job, Outcome, finished, record_in
 from jaxcoal.errors import InputError
 from jaxcoal.fitting.from_files import read_for
 from jaxcoal.results import Fit
-from jaxcoal.results.folder import STANDARD_FILES, check_destination, is_plain_name, publish
+from jaxcoal.results.storage.folder import STANDARD_FILES, check_destination, is_plain_name, publish
 from jaxcoal.runtime.checkpoint import discard
 from jaxcoal.runtime.disk import check_space, is_out_of_space
 

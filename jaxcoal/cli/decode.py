@@ -12,7 +12,7 @@ from jaxcoal.cli.options import COUNT, given, option, sectioned
 from jaxcoal.cli.screen import Screen
 from jaxcoal.errors import InputError
 from jaxcoal.results.decoding import FILES, TABLE
-from jaxcoal.results.folder import check_destination
+from jaxcoal.results.storage.folder import check_destination
 
 _INPUT = [
     each

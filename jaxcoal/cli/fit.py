@@ -14,7 +14,7 @@ from jaxcoal.cli.options import given, sectioned
 from jaxcoal.cli.screen import Screen, complain
 from jaxcoal.fitting.from_files import read_for
 from jaxcoal.results import Fit
-from jaxcoal.results.folder import check_destination
+from jaxcoal.results.storage.folder import check_destination
 from jaxcoal.results.wording import diagnostics, parameter_label, parameters
 from jaxcoal.runtime.checkpoint import discard
 from jaxcoal.runtime.disk import check_space

@@ -14,8 +14,8 @@ from jaxcoal.io.source import Source, blaming
 from jaxcoal.io.syntax.dates import unit_name
 from jaxcoal.results import Fit
 from jaxcoal.results.band import Band
-from jaxcoal.results.folder import STANDARD_FILES, check_file, publish_file
-from jaxcoal.results.peers import read_peer
+from jaxcoal.results.storage.folder import STANDARD_FILES, check_file, publish_file
+from jaxcoal.results.storage.peers import read_peer
 
 _IMAGE_TYPES = ("png", "pdf", "svg")
 
@@ -60,7 +60,7 @@ def command(
     Each RESULT is a folder from `jaxcoal fit`, a .psmc file or a .final.txt file. Results are
     converted to shared units, and refused if they have none.
     """
-    from jaxcoal.results.plot import as_image, plot
+    from jaxcoal.results.plotting.history import as_image, plot
 
     suffix = _image_type(out)
     check_file(out, force)

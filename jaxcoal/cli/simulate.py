@@ -16,7 +16,7 @@ from jaxcoal.cli.fit_options import OUTPUT
 from jaxcoal.cli.options import COUNT, POSITIVE, Names, Number, given, option, sectioned
 from jaxcoal.cli.screen import Screen
 from jaxcoal.errors import InputError
-from jaxcoal.results.folder import check_destination, publish
+from jaxcoal.results.storage.folder import check_destination, publish
 
 if TYPE_CHECKING:
     from jaxcoal.simulate import Scenario

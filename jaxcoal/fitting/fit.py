@@ -24,7 +24,7 @@ from jaxcoal.io.reading import checksums_of
 from jaxcoal.models.datasets import as_data
 from jaxcoal.options import accepted
 from jaxcoal.results import Fit
-from jaxcoal.results.folder import check_destination
+from jaxcoal.results.storage.folder import check_destination
 from jaxcoal.runtime.running import running
 
 

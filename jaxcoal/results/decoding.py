@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxcoal.results.band import inert
-from jaxcoal.results.folder import RECORD, publish
+from jaxcoal.results.storage.folder import RECORD, publish
 from jaxcoal.results.units import Units
 
 if TYPE_CHECKING:
@@ -73,13 +73,13 @@ class Decoding:
 
     def plot(self) -> Figure:
         """The first few pairs and contigs, one panel each."""
-        from jaxcoal.results.decoding_plot import plot
+        from jaxcoal.results.plotting.genome import plot
 
         return plot(self)
 
     def save(self, directory: str | PathLike[str], force: bool = False) -> Path:
         """Write tmrca.bed, plot.png and run.json, whole or not at all, and return the folder."""
-        from jaxcoal.results.plot import as_image
+        from jaxcoal.results.plotting.history import as_image
 
         run = json.dumps({"format_version": 1, **self.run, "files": [TABLE]}, indent=2)
         table = "".join(self._lines()).encode(errors="replace")

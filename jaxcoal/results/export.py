@@ -47,7 +47,7 @@ def as_demes(band: Band, name: str) -> demes.Graph:
 
 def as_arviz(fit: Fit, arviz: ModuleType) -> Any:
     """Go through posterior.nc, the one form that every version of ArviZ reads alike."""
-    from jaxcoal.results import netcdf
+    from jaxcoal.results.storage import netcdf
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "posterior.nc")

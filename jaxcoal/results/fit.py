@@ -101,7 +101,7 @@ class Fit:
 
     def plot(self, axes: Axes | None = None, *, log_time: bool | None = None) -> Figure:
         """Draw N(t) with its band, on `axes` or on a new figure, and return the figure."""
-        from jaxcoal.results.plot import plot
+        from jaxcoal.results.plotting.history import plot
 
         return plot([self.band], axes, log_time=log_time)
 
@@ -113,7 +113,7 @@ class Fit:
         `force` replaces an earlier result. `report=False` leaves out plot.png and report.html,
         which take most of the time.
         """
-        from jaxcoal.results.storage import save
+        from jaxcoal.results.storage.saving import save
 
         return save(self, Path(directory), force, report)
 

@@ -28,18 +28,18 @@ def log_size(fit: Fit, times: np.ndarray) -> np.ndarray:
     process = PROCESSES[details["process"]](**details["process_options"])
     level, log_bound = fit.draws["level"].ravel(), np.log(fit.draws["bound"]).ravel()
     scale = details["process_unit"] * fit.draws["scale"].ravel()
-    clock = np.minimum(times / fit.times[-1], _FARTHEST)
+    ages = np.minimum(times / fit.times[-1], _FARTHEST)
     knots = list(fit.times / fit.times[-1])
     states = list(_unit_states(fit, level, scale, log_bound))
-    while knots[-1] <= clock.max(initial=0):
+    while knots[-1] <= ages.max(initial=0):
         gap = _FIRST_GAP_BEYOND * _WIDENING ** (len(knots) - len(fit.times))
         states.append(_step(process, states[-1], gap, np.random.default_rng([len(knots), 0])))
         knots.append(knots[-1] + gap)
-    cells = np.searchsorted(knots, clock, side="right") - 1
+    cells = np.searchsorted(knots, ages, side="right") - 1
     values = np.empty((len(times), len(level)))
     for cell in np.unique(cells):
         wanted, width = np.flatnonzero(cells == cell), knots[cell + 1] - knots[cell]
-        shares = (clock[wanted] - knots[cell]) / width
+        shares = (ages[wanted] - knots[cell]) / width
         ends = states[cell], states[cell + 1]
         for indices, found in _descend(process, ends, width, wanted, shares, (cell, 1)):
             values[indices] = found

@@ -12,7 +12,7 @@ from jaxcoal.cli.input_options import INPUT
 from jaxcoal.io.formats import FORMATS
 from jaxcoal.models import PRIORS
 from jaxcoal.options import keywords
-from jaxcoal.results.folder import STANDARD_FILES
+from jaxcoal.results.storage.folder import STANDARD_FILES
 from tests.results.example import example
 
 TREE = "(((a:1,b:1):2,c:3):4,((d:0.5,e:0.5):1.5,f:2):5);\n"

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from jaxcoal import InputError
-from jaxcoal.results.peers import read_peer
+from jaxcoal.results.storage.peers import read_peer
 
 RATE, STARTS, SIZES = 1e-8, np.array([0.0, 1000, 5000]), np.array([20_000.0, 5000, 40_000])
 

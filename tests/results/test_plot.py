@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 from jaxcoal import InputError
-from jaxcoal.results.plot import as_image, plot
-from jaxcoal.results.view import View
+from jaxcoal.results.plotting.history import as_image, plot
+from jaxcoal.results.plotting.view import View
 from jaxcoal.results.wording import number
 from tests.results.example import OFFSETS, SIZES, example, with_unknown_cell
 

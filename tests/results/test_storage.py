@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jaxcoal import InputError, load
-from jaxcoal.results.folder import STANDARD_FILES, check_destination, publish
+from jaxcoal.results.storage.folder import STANDARD_FILES, check_destination, publish
 from tests.results.example import example
 
 FORMAT_1 = Path(__file__).parent / "format_1"

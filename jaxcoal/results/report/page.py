@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxcoal.results.fit import Fit
-from jaxcoal.results.report import additions, methods
+from jaxcoal.results.report import analyses, methods
 from jaxcoal.results.report.markup import Markup, bullets, facts, numbers, tag
 from jaxcoal.results.report.traces import traces
 from jaxcoal.results.wording import (
@@ -38,7 +38,7 @@ def as_html(fit: Fit, picture: bytes) -> str:
         _picture(fit, picture),
         _diagnostics(fit),
         _estimates(fit),
-        *additions.sections(fit),
+        *analyses.sections(fit),
         tag("section", tag("h2", "Methods"), tag("p", methods.paragraph(fit), class_="methods")),
         *_notes(fit),
         _provenance(fit),

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from jaxcoal.results import ticks
 from jaxcoal.results.band import Band
-from jaxcoal.results.view import View
+from jaxcoal.results.plotting import ticks
+from jaxcoal.results.plotting.view import View
 from jaxcoal.results.wording import COLOURS, TIMES, TITLE, number
 
 _INK, _GREY, _ALARM = "#1f2933", "#66727f", "#b3261e"
@@ -31,17 +31,17 @@ def plot(
 ) -> Figure:
     """Draw bands in shared units. By default time is logarithmic where the grids are."""
     view = View.of(bands)
-    clock = _Clock.of(view, log_time)
+    scale = _TimeAxis.of(view, log_time)
     axes = _new_axes() if axes is None else axes
     alone = view.bands[0] if len(bands) == 1 else None
     counted = alone is not None and alone.events is not None and np.nansum(alone.events) > 0
-    _frame(axes, view, clock, counted)
-    lines = [_draw(axes, band, clock, index, len(bands)) for index, band in enumerate(view.bands)]
+    _frame(axes, view, scale, counted)
+    lines = [_draw(axes, band, scale, index, len(bands)) for index, band in enumerate(view.bands)]
     if alone is None:
         _legend(axes, lines, view.bands)
     elif counted:
-        _show_events(axes, alone, clock)
-    _headings(axes, view, title, raised=clock.log and view.date is not None)
+        _show_events(axes, alone, scale)
+    _headings(axes, view, title, raised=scale.log and view.date is not None)
     return cast(Figure, axes.figure)
 
 
@@ -58,7 +58,7 @@ def as_image(figure: Figure, suffix: str = "png") -> bytes:
 
 
 @dataclass(frozen=True)
-class _Clock:
+class _TimeAxis:
     """The horizontal axis, which spans the times `start` to `end`."""
 
     log: bool
@@ -94,7 +94,7 @@ def _new_axes() -> Axes:
     return axes
 
 
-def _frame(axes: Axes, view: View, clock: _Clock, counted: bool) -> None:
+def _frame(axes: Axes, view: View, scale: _TimeAxis, counted: bool) -> None:
     """Scales, limits, ticks and axis labels."""
     axes.set_yscale("log")
     low, high = _size_limits(view.bands)
@@ -104,18 +104,18 @@ def _frame(axes: Axes, view: View, clock: _Clock, counted: bool) -> None:
     separator = "\n" if len(size_unit) > 24 else " "
     axes.set_ylabel(f"Effective population size{separator}({size_unit})", color=_INK, **_AS_TEXT)
     label = f"Time before the youngest sample ({view.time_unit})"
-    if clock.log:
+    if scale.log:
         axes.set_xscale("log")
-    if clock.log or clock.date is None:
-        axes.set_xlim(clock.start, clock.end)
+    if scale.log or scale.date is None:
+        axes.set_xlim(scale.start, scale.end)
         ticks.label_numbers(axes.xaxis)
     else:
         label = "Date"
-        axes.set_xlim(clock.date - clock.end, clock.date)
+        axes.set_xlim(scale.date - scale.end, scale.date)
         ticks.label_dates(axes.xaxis)
-    if clock.log and clock.date is not None:
-        label = f"Years before {clock.date:.2f}, with the calendar year above"
-        dates = ticks.round_dates(clock.date, clock.start, clock.end)
+    if scale.log and scale.date is not None:
+        label = f"Years before {scale.date:.2f}, with the calendar year above"
+        dates = ticks.round_dates(scale.date, scale.start, scale.end)
         calendar = axes.secondary_xaxis("top")
         calendar.set_xticks(list(dates), list(dates.values()), fontsize=9.5, color=_INK)
         calendar.minorticks_off()
@@ -139,9 +139,9 @@ def _size_limits(bands: Sequence[Band]) -> tuple[float, float]:
     return 10 ** (shown.min() - margin), 10 ** (shown.max() + margin)
 
 
-def _draw(axes: Axes, band: Band, clock: _Clock, index: int, count: int) -> Any:
+def _draw(axes: Axes, band: Band, scale: _TimeAxis, index: int, count: int) -> Any:
     """One line with its band. Returns the line."""
-    x = clock.place(band.time)
+    x = scale.place(band.time)
     low, high = axes.get_ylim()
     values = np.clip([band.median, band.lower, band.upper], low / 1e6, high * 1e6)
     if band.stepped:
@@ -152,16 +152,16 @@ def _draw(axes: Axes, band: Band, clock: _Clock, index: int, count: int) -> Any:
     return axes.plot(x, values[0], color=colour, linewidth=1.7, linestyle=style)[0]
 
 
-def _show_events(axes: Axes, band: Band, clock: _Clock) -> None:
+def _show_events(axes: Axes, band: Band, scale: _TimeAxis) -> None:
     """Bars of coalescences along the bottom, and a veil over the times outside them all."""
     counts = np.nan_to_num(cast(np.ndarray, band.events)[:-1])
-    edges = clock.place(band.time)
+    edges = scale.place(band.time)
     veils = _outside_events(counts, edges)
     if not band.stepped:
         # The knots of a smooth curve may lie too close together for a bar to show between them.
-        even = (np.geomspace if clock.log else np.linspace)(clock.start, clock.end, 81)
-        counts = np.histogram(np.maximum(band.time[:-1], clock.start), even, weights=counts)[0]
-        edges = clock.place(even)
+        even = (np.geomspace if scale.log else np.linspace)(scale.start, scale.end, 81)
+        counts = np.histogram(np.maximum(band.time[:-1], scale.start), even, weights=counts)[0]
+        edges = scale.place(even)
     along = axes.get_xaxis_transform()
     # One coalescence stays visible beside a cell that has thousands.
     heights = np.append(_STRIP * np.maximum(counts / counts.max(), 0.06 * (counts >= 1)), 0)

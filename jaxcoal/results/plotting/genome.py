@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxcoal.results import ticks
 from jaxcoal.results.decoding import DecodedPair, Decoding
+from jaxcoal.results.plotting import ticks
 from jaxcoal.results.wording import COLOURS
 
 _MOST_PANELS = 6

@@ -8,13 +8,13 @@ from typing import Any
 
 from jaxcoal.errors import InputError
 from jaxcoal.results.fit import Fit
-from jaxcoal.results.folder import RECORD, STANDARD_FILES, is_plain_name, publish
 from jaxcoal.results.record import FORMAT_VERSION, plain
+from jaxcoal.results.storage.folder import RECORD, STANDARD_FILES, is_plain_name, publish
 
 
 def save(fit: Fit, directory: Path, force: bool, report: bool) -> Path:
     """Write the files of a result, and return the folder."""
-    from jaxcoal.results import netcdf
+    from jaxcoal.results.storage import netcdf
 
     for name in fit.files:
         if name in STANDARD_FILES or not is_plain_name(name):
@@ -34,7 +34,7 @@ def save(fit: Fit, directory: Path, force: bool, report: bool) -> Path:
 
 
 def _plot_and_report(fit: Fit) -> dict[str, bytes]:
-    from jaxcoal.results.plot import as_image, plot
+    from jaxcoal.results.plotting.history import as_image, plot
     from jaxcoal.results.report import as_html
 
     picture = as_image(plot([fit.band]))
@@ -47,7 +47,7 @@ def _encoded(text: str) -> bytes:
 
 def load(directory: str | PathLike[str]) -> Fit:
     """Read the folder that `jaxcoal fit` or `Fit.save` wrote."""
-    from jaxcoal.results import netcdf
+    from jaxcoal.results.storage import netcdf
 
     folder = Path(directory)
     if folder.name in STANDARD_FILES and folder.is_file():

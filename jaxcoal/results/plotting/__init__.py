@@ -1,0 +1,1 @@
+"""Pictures of bands: N through time, and quantities along the genome."""

@@ -1,0 +1,1 @@
+"""The files of a result, ours and other programs'."""
