@@ -18,7 +18,16 @@ from jaxcoal.models import PRIORS
 from jaxcoal.options import keywords
 
 PROMISED = Path(__file__).with_name("public_surface.txt")
-FIT_METHODS = ("size", "summary", "growth_rate", "plot", "save", "to_demes", "to_arviz")
+FIT_METHODS = (
+    "size",
+    "summary",
+    "growth_rate",
+    "demography",
+    "plot",
+    "save",
+    "to_demes",
+    "to_arviz",
+)
 MEASURES = ("sre", "mrw", "env", "variation", "ard", "are", "harmonic_means", "score")
 
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from jaxcoal.batch.jobs import TABLE, WAITING, Outcome
 from jaxcoal.errors import InputError
-from jaxcoal.results.band import inert
 from jaxcoal.results.storage.folder import publish_file
+from jaxcoal.results.storage.tables import inert
 
 _SECONDS_BETWEEN_WRITES = 5.0
 

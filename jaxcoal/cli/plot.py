@@ -108,7 +108,9 @@ def _gather(
     for path, label in zip(paths, labels, strict=True):
         if path.is_dir() or path.name in STANDARD_FILES:
             fits.append(jaxcoal.load(path))
-            bands.append(replace(fits[-1].band, label=label))
+            for band in fits[-1].bands:
+                name = label if band.population is None else f"{label}: {band.population}"
+                bands.append(replace(band, label=name, population=None))
         else:
             with blaming(str(path)):
                 bands += read_peer(Source.of(path).text(), label, psmc_bin_size)

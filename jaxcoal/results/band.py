@@ -1,20 +1,14 @@
 """An estimate of N(t) with its interval: what tables and plots are made from."""
 
-from __future__ import annotations
-
-import csv
-import io
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxcoal.results.curves import Curves
 from jaxcoal.results.units import Units
-from jaxcoal.results.wording import input_names
-
-if TYPE_CHECKING:
-    from jaxcoal.results.fit import Fit
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -25,6 +19,7 @@ class Band:
         stepped: each value holds until the next time; otherwise points are joined.
         events: coalescences in the cell of each time, if known.
         optimum: `median` is an optimiser's estimate and not a median of draws.
+        label, population: the names of the result, and of this history within it.
     """
 
     time: np.ndarray
@@ -37,34 +32,41 @@ class Band:
     optimum: bool = False
     converged: bool = True
     label: str = ""
+    population: str | None = None
 
     @classmethod
-    def of(cls, fit: Fit, times: ArrayLike | None = None) -> Self:
-        """Summarise a fit at `times`; by default at its knots, and last at its end."""
+    def of(
+        cls,
+        curves: Curves,
+        times: ArrayLike | None,
+        *,
+        units: Units,
+        converged: bool = True,
+        label: str = "",
+        population: str | None = None,
+    ) -> Self:
+        """Summarise draws at `times`; by default at their knots, and last at their end."""
         events = None
         if times is None:
-            end = fit.run["end"]
-            times = np.append(fit.times[fit.times < end], end)
-            if "events" in fit.arrays:
-                events = _events_by_row(fit.arrays["events"], len(times) - 1)
-        times = np.ravel(np.asarray(times, dtype=float))
+            times = np.append(curves.times[curves.times < curves.end], curves.end)
+            if curves.events is not None:
+                events = _events_by_row(curves.events, len(times) - 1)
+        times, optimum = np.ravel(np.asarray(times, dtype=float)), curves.optimum()
         with np.errstate(over="ignore"):
-            lower, median, upper = _quantiles(fit.size(times), (0.025, 0.5, 0.975))
-            optimum = "estimate" in fit.arrays
-            if optimum:
-                best = replace(fit, draws={"log_size": fit.arrays["estimate"][None, None]})
-                median = best.size(times)[0]
+            lower, median, upper = _quantiles(curves.size(times), (0.025, 0.5, 0.975))
+            median = median if optimum is None else optimum.size(times)[0]
         return cls(
             time=times,
             median=median,
             lower=lower,
             upper=upper,
-            units=fit.units,
-            stepped=fit.curve == "step",
+            units=units,
+            stepped=curves.kind == "step",
             events=events,
-            optimum=optimum,
-            converged=fit.converged,
-            label=input_names(fit.run),
+            optimum=optimum is not None,
+            converged=converged,
+            label=label,
+            population=population,
         )
 
     def scaled(self, time: float, size: float) -> Self:
@@ -109,22 +111,21 @@ class Band:
             columns["coalescences"] = self.events
         return {name: column.copy() for name, column in columns.items()}
 
-    def as_csv(self) -> str:
-        """summary.csv. Units go in columns, because comment lines trip up CSV readers."""
-        columns = self.columns()
-        constants = {
-            "ploidy": self.units.ploidy,
-            "time_unit": inert(self.units.time or "unknown"),
-            "size_unit": inert(self.units.size_label),
-            "converged": str(self.converged).lower(),
-        }
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow([*columns, *constants])
-        for row in zip(*(column.tolist() for column in columns.values()), strict=True):
-            cells = ["" if np.isnan(value) else repr(value) for value in row]
-            writer.writerow([*cells, *constants.values()])
-        return text.getvalue()
+
+def summary(bands: Sequence[Band]) -> dict[str, np.ndarray]:
+    """The columns of a fit's bands, one under another."""
+    return stacked([band.columns() for band in bands], [band.population for band in bands])
+
+
+def stacked(
+    tables: Sequence[dict[str, np.ndarray]], populations: Sequence[str | None]
+) -> dict[str, np.ndarray]:
+    """Like tables as one. If they are of named histories, the fifth column is `population`."""
+    columns = [(name, np.concatenate([table[name] for table in tables])) for name in tables[0]]
+    if None not in populations:
+        rows = [len(table["time"]) for table in tables]
+        columns.insert(4, ("population", np.repeat(np.array(populations, dtype=object), rows)))
+    return dict(columns)
 
 
 def _events_by_row(events: np.ndarray, cells: int) -> np.ndarray:
@@ -140,8 +141,3 @@ def _quantiles(sizes: np.ndarray, shares: tuple[float, ...]) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         values = np.where(below == above, below, below + (place % 1)[:, None] * (above - below))
     return np.where(np.isnan(ordered[-1]), np.nan, values)
-
-
-def inert(text: str) -> str:
-    """Text that a spreadsheet will not run as a formula."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,50 +1,80 @@
-"""How draws of log N at the knots become log N at any time.
+"""Draws of one population's N(t): how log N at the knots becomes N at any time."""
 
-Each curve is `(fit, times) -> (chains x draws, times)` for a 1-D array of times.
-"""
-
-from __future__ import annotations
-
-from collections.abc import Callable
-from importlib import import_module
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-if TYPE_CHECKING:
-    from jaxcoal.results.fit import Fit
+from jaxcoal.errors import InputError
 
 
-def step(fit: Fit, times: np.ndarray) -> np.ndarray:
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Curves:
+    """One curve for each draw.
+
+    Attributes:
+        times: (knots,) increasing.
+        kind: a name in `CURVES`.
+        log_size: (draws of all chains, knots), NaN where unknown.
+        end: the time at which summaries stop.
+        events, estimate: (knots,) coalescences per cell, and log N at an optimum.
+        parameters, details: the fit's other draws and its method's settings.
+    """
+
+    times: np.ndarray
+    kind: str
+    log_size: np.ndarray
+    end: float
+    events: np.ndarray | None = None
+    estimate: np.ndarray | None = None
+    parameters: Mapping[str, np.ndarray] = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+    def size(self, times: ArrayLike) -> np.ndarray:
+        """(draws, times) N."""
+        wanted = np.atleast_1d(np.asarray(times, dtype=float))
+        if not np.all(wanted >= 0):
+            raise InputError(
+                "a time is negative or missing", "Count time backward from the youngest sample."
+            )
+        log_size = CURVES[self.kind](self, wanted.ravel())
+        return np.exp(log_size).reshape(len(log_size), *wanted.shape)
+
+    def optimum(self) -> Self | None:
+        """The optimiser's curve as a single draw, if there is one."""
+        return None if self.estimate is None else replace(self, log_size=self.estimate[None])
+
+
+def step(curves: Curves, times: np.ndarray) -> np.ndarray:
     """Constant within cells that start at the knots. The last cell is open."""
-    cell = np.searchsorted(fit.times, times, side="right") - 1
-    values = _at_knots(fit)[:, cell]
+    cell = np.searchsorted(curves.times, times, side="right") - 1
+    values = curves.log_size[:, cell]
     values[:, cell < 0] = np.nan
     return values
 
 
-def log_linear(fit: Fit, times: np.ndarray) -> np.ndarray:
+def log_linear(curves: Curves, times: np.ndarray) -> np.ndarray:
     """Straight in log N between the knots, and unknown outside them."""
-    knots = np.arange(len(fit.times))
-    place = np.interp(times, fit.times, knots)
+    knots, draws = curves.times, curves.log_size
+    place = np.interp(times, knots, np.arange(len(knots)))
     # At a knot both ends are that knot, so an unknown neighbour cannot spoil it.
     left, right = np.floor(place).astype(int), np.ceil(place).astype(int)
-    draws = _at_knots(fit)
     values = draws[:, left] + (place - left) * (draws[:, right] - draws[:, left])
-    values[:, (times < fit.times[0]) | (times > fit.times[-1])] = np.nan
+    values[:, (times < knots[0]) | (times > knots[-1])] = np.nan
     return values
 
 
-def sigmoid_process(fit: Fit, times: np.ndarray) -> np.ndarray:
+def sigmoid_process(curves: Curves, times: np.ndarray) -> np.ndarray:
     """The grid-free sampler's Gaussian process."""
-    return import_module("jaxcoal.results.sigmoid_curve").log_size(fit, times)
+    from jaxcoal.results.sigmoid_curve import log_size
+
+    return log_size(curves.times, curves.log_size, curves.parameters, curves.details, times)
 
 
-def _at_knots(fit: Fit) -> np.ndarray:
-    return np.asarray(fit.draws["log_size"], dtype=float).reshape(-1, len(fit.times))
-
-
-CURVES: dict[str, Callable[[Fit, np.ndarray], np.ndarray]] = {
+# Each gives (draws, times) log N at a 1-D array of times.
+CURVES: dict[str, Callable[[Curves, np.ndarray], np.ndarray]] = {
     "step": step,
     "log-linear": log_linear,
     "sigmoid-process": sigmoid_process,

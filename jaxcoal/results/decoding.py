@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxcoal.results.band import inert
 from jaxcoal.results.storage.folder import RECORD, publish
+from jaxcoal.results.storage.tables import inert
 from jaxcoal.results.units import Units
 
 if TYPE_CHECKING:
@@ -73,9 +73,18 @@ class Decoding:
 
     def plot(self) -> Figure:
         """The first few pairs and contigs, one panel each."""
-        from jaxcoal.results.plotting.genome import plot
+        from jaxcoal.results.plotting.genome import MOST_PANELS, Profile, coalescence_times
 
-        return plot(self)
+        profiles = [
+            Profile(
+                f"{each.pair}, contig {each.contig}",
+                each.starts,
+                each.ends,
+                np.array([each.quantile(share) for share in (0.025, 0.5, 0.975)]),
+            )
+            for each in self.pairs[:MOST_PANELS]
+        ]
+        return coalescence_times(profiles, len(self.pairs), self.units.time_label)
 
     def save(self, directory: str | PathLike[str], force: bool = False) -> Path:
         """Write tmrca.bed, plot.png and run.json, whole or not at all, and return the folder."""

@@ -1,7 +1,8 @@
-"""A fit as the objects of other libraries."""
+"""A fit as the objects of other packages."""
 
 from __future__ import annotations
 
+import operator
 import tempfile
 from pathlib import Path
 from types import ModuleType
@@ -11,11 +12,44 @@ import numpy as np
 
 from jaxcoal.errors import InputError
 from jaxcoal.results.band import Band
+from jaxcoal.results.contents import Contents
+from jaxcoal.results.curves import Curves
+from jaxcoal.results.units import Units
 
 if TYPE_CHECKING:
     import demes
 
-    from jaxcoal.results.fit import Fit
+    from jaxcoal.demography import Demography
+
+_PIECES = 8  # of each gap between the knots of a Gaussian process
+
+
+def as_demography(curves: Curves, draw: int | None) -> Demography:
+    """See `Fit.demography`."""
+    from jaxcoal.demography import PiecewiseConstant, PiecewiseExponential
+
+    times, count = np.union1d(0.0, curves.times), len(curves.log_size)
+    if draw is not None and not -count <= operator.index(draw) < count:
+        raise InputError(f"there is no draw {draw}", f"Give a number from 0 to {count - 1}.")
+    if curves.kind == "sigmoid-process":
+        places = np.arange(_PIECES * (len(times) - 1) + 1) / _PIECES
+        times = np.unique(np.interp(places, np.arange(len(times)), times))
+
+    def size(at: np.ndarray) -> np.ndarray:
+        if draw is None:
+            return Band.of(curves, at, units=Units()).median
+        with np.errstate(over="ignore"):
+            return curves.size(at)[draw].copy()
+
+    # Every draw is evaluated, so a few times at once bound the memory.
+    sizes = np.concatenate([size(at) for at in np.array_split(times, 1 + len(times) // 256)])
+    if len(unknown := times[~((sizes > 0) & np.isfinite(sizes))]):
+        raise InputError(
+            f"N is unknown or unbounded at {len(unknown)} of {len(times)} times, first at "
+            f"{unknown[0]:.4g}, so this is no whole history",
+            "Fit with fewer cells or a smoothing prior, or fill the gaps in `size` yourself.",
+        )
+    return (PiecewiseConstant if curves.kind == "step" else PiecewiseExponential)(times, sizes)
 
 
 def as_demes(band: Band, name: str) -> demes.Graph:
@@ -34,7 +68,7 @@ def as_demes(band: Band, name: str) -> demes.Graph:
     description = "Estimated by jaxcoal." if band.converged else "From an UNCONVERGED jaxcoal fit."
     if units.generations_per_unit is None:
         description += f" No generation time was given, so sizes are {units.size_label}."
-    family: Any = PiecewiseConstant if band.stepped else PiecewiseExponential
+    family = PiecewiseConstant if band.stepped else PiecewiseExponential
     return to_demes(
         family(times, sizes),
         ploidy=units.ploidy,
@@ -45,7 +79,7 @@ def as_demes(band: Band, name: str) -> demes.Graph:
     )
 
 
-def as_arviz(fit: Fit, arviz: ModuleType) -> Any:
+def as_arviz(fit: Contents, arviz: ModuleType) -> Any:
     """Go through posterior.nc, the one form that every version of ArviZ reads alike."""
     from jaxcoal.results.storage import netcdf
 

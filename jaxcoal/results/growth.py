@@ -1,19 +1,19 @@
 """The growth rate through time. A rough curve has no derivative, so it is a mean over a window."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcoal.errors import InputError
-
-if TYPE_CHECKING:
-    from jaxcoal.results.fit import Fit
+from jaxcoal.results.band import stacked
+from jaxcoal.results.contents import Contents
+from jaxcoal.results.curves import Curves
+from jaxcoal.results.storage.tables import as_csv
 
 _ROWS = 200
+_Fit = TypeVar("_Fit", bound=Contents)
 
 
 def check_window(window: float, end: float = np.inf) -> None:
@@ -23,38 +23,35 @@ def check_window(window: float, end: float = np.inf) -> None:
         raise InputError(f"the growth window is {window}", f"Give a positive number{limit}.")
 
 
-def growth_rate(fit: Fit, times: ArrayLike, window: float) -> np.ndarray:
+def growth_rate(curves: Curves, times: ArrayLike, window: float) -> np.ndarray:
     """See `Fit.growth_rate`."""
     check_window(window)
     middles = np.atleast_1d(np.asarray(times, dtype=float))
     recent, older = np.maximum(middles - window / 2, 0), middles + window / 2
     # A negative time is kept, so that `size` refuses it.
     ends = np.stack([np.where(middles < 0, middles, recent), older])
-    if fit.curve == "step" and len(fit.times) > 1:
+    if curves.kind == "step" and len(starts := curves.times) > 1:
         # Joining the cells' middles keeps the rate from jumping as the window crosses an edge.
-        knots = (fit.times + np.append(fit.times[1:], max(fit.run["end"], fit.times[-1]))) / 2
-        fit = replace(fit, times=knots, curve="log-linear")
+        knots = (starts + np.append(starts[1:], max(curves.end, starts[-1]))) / 2
+        curves = replace(curves, times=knots, kind="log-linear")
         ends = np.where(ends < 0, ends, np.clip(ends, knots[0], knots[-1]))
     with np.errstate(all="ignore"):
-        log_size = np.log(fit.size(ends))
+        log_size = np.log(curves.size(ends))
         return (log_size[:, 0] - log_size[:, 1]) / (ends[1] - ends[0])
 
 
-def growth_columns(fit: Fit, window: float) -> dict[str, np.ndarray]:
-    """The columns of growth.csv: every window lies within the period of the fit."""
-    times = np.linspace(window / 2, fit.run["end"] - window / 2, _ROWS)
-    rates = growth_rate(fit, times, window)
+def growth_columns(curves: Curves, window: float) -> dict[str, np.ndarray]:
+    """One history's columns of growth.csv: every window lies within the period of the fit."""
+    times = np.linspace(window / 2, curves.end - window / 2, _ROWS)
+    rates = growth_rate(curves, times, window)
     lower, median, upper = np.quantile(rates, [0.025, 0.5, 0.975], axis=0)
     growing = np.where(np.isnan(median), np.nan, np.mean(rates > 0, axis=0))
     return {"time": times, "median": median, "lower": lower, "upper": upper, "growing": growing}
 
 
-def with_growth(fit: Fit, window: float) -> Fit:
+def with_growth(fit: _Fit, window: float) -> _Fit:
     """The fit with growth.csv among its files, and the window in its record."""
-    columns = growth_columns(fit, window)
-    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    lines = [columns, *(["" if np.isnan(x) else repr(x) for x in row] for row in rows)]
-    table = "".join(",".join(line) + "\n" for line in lines)
-    return replace(
-        fit, files={**fit.files, "growth.csv": table}, run={**fit.run, "growth_window": window}
-    )
+    names = fit.populations or (None,)
+    columns = stacked([growth_columns(fit.curves(name), window) for name in names], names)
+    files = {**fit.files, "growth.csv": as_csv(columns, {})}
+    return replace(fit, files=files, run={**fit.run, "growth_window": window})

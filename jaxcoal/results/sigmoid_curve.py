@@ -5,34 +5,34 @@ again, and the noise of each midpoint has a seed of its own. So every draw is on
 time, whichever times are asked for and in whichever order.
 """
 
-from __future__ import annotations
-
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from jaxcoal.data.gaussian_processes import PROCESSES, Process
-
-if TYPE_CHECKING:
-    from jaxcoal.results.fit import Fit
 
 _HALVINGS = 8  # what is left to interpolate has under 0.4% of a gap's variance
 _FIRST_GAP_BEYOND, _WIDENING = 1 / 128, 1.25
 _FARTHEST = 1e30  # in root ages
 
 
-def log_size(fit: Fit, times: np.ndarray) -> np.ndarray:
-    """(chains x draws, times) log N."""
-    details = fit.run["details"]
+def log_size(
+    knot_times: np.ndarray,
+    at_knots: np.ndarray,
+    draws: Mapping[str, np.ndarray],
+    details: Mapping[str, Any],
+    times: np.ndarray,
+) -> np.ndarray:
+    """(draws, times) log N, from its (draws, knots) values and the sampler's other draws."""
     process = PROCESSES[details["process"]](**details["process_options"])
-    level, log_bound = fit.draws["level"].ravel(), np.log(fit.draws["bound"]).ravel()
-    scale = details["process_unit"] * fit.draws["scale"].ravel()
-    ages = np.minimum(times / fit.times[-1], _FARTHEST)
-    knots = list(fit.times / fit.times[-1])
-    states = list(_unit_states(fit, level, scale, log_bound))
+    level, log_bound = draws["level"].ravel(), np.log(draws["bound"]).ravel()
+    scale = details["process_unit"] * draws["scale"].ravel()
+    ages = np.minimum(times / knot_times[-1], _FARTHEST)
+    knots = list(knot_times / knot_times[-1])
+    states = list(_states(at_knots.T + log_bound, level, draws.get("slope")) / scale)
     while knots[-1] <= ages.max(initial=0):
-        gap = _FIRST_GAP_BEYOND * _WIDENING ** (len(knots) - len(fit.times))
+        gap = _FIRST_GAP_BEYOND * _WIDENING ** (len(knots) - len(knot_times))
         states.append(_step(process, states[-1], gap, np.random.default_rng([len(knots), 0])))
         knots.append(knots[-1] + gap)
     cells = np.searchsorted(knots, ages, side="right") - 1
@@ -46,15 +46,13 @@ def log_size(fit: Fit, times: np.ndarray) -> np.ndarray:
     return (np.logaddexp(0.0, -(level + scale * values)) - log_bound).T
 
 
-def _unit_states(
-    fit: Fit, level: np.ndarray, scale: np.ndarray, log_bound: np.ndarray
-) -> np.ndarray:
-    """(knots, order, draws) states of the unit process."""
-    excess = np.maximum(fit.draws["log_size"].reshape(len(level), -1).T + log_bound, 1e-16)
+def _states(excess: np.ndarray, level: np.ndarray, slope: np.ndarray | None) -> np.ndarray:
+    """(knots, order, draws) states of the process, from (knots, draws) log of N x bound."""
+    excess = np.maximum(excess, 1e-16)
     states = [-excess - np.log(-np.expm1(-excess)) - level]
-    if "slope" in fit.draws:
-        states.append(fit.draws["slope"].reshape(len(level), -1).T)
-    return np.stack(states, axis=1) / scale
+    if slope is not None:
+        states.append(slope.reshape(len(level), -1).T)
+    return np.stack(states, axis=1)
 
 
 def _step(process: Process, state: np.ndarray, gap: float, rng: np.random.Generator) -> np.ndarray:

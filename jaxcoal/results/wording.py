@@ -1,7 +1,7 @@
 """Numbers and the facts of a run as text, for the screen, the plot and the report."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import PurePath
 from typing import Any
 
@@ -26,11 +26,21 @@ def number(value: float | None, digits: int = 3, below: float = 1e6) -> str:
     return f"{factor}10{str(int(exponent)).translate(_RAISED)}"
 
 
+def listing(names: Iterable[str], most: int = 5) -> str:
+    """The first few names, and a count of the rest."""
+    every = list(names)
+    rest = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return ", ".join(every[:most]) + rest
+
+
+def drawable(text: str) -> str:
+    """`text` without the surrogates that stand for bytes outside UTF-8, which no font has."""
+    return text.encode(errors="replace").decode()
+
+
 def input_names(run: Mapping[str, Any]) -> str:
     """The files that the run read, in brief."""
-    # Bytes of a file name that are not UTF-8 arrive as surrogates, which no font can draw.
-    paths = (each["path"].encode(errors="replace").decode() for each in run.get("inputs") or ())
-    names = [PurePath(path).name for path in paths]
+    names = [PurePath(drawable(each["path"])).name for each in run.get("inputs") or ()]
     return ", ".join(names) if len(names) <= 2 else f"{names[0]} and {len(names) - 1} more files"
 
 

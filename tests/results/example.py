@@ -34,3 +34,14 @@ def with_unknown_cell(cell, **fields):
     log_size = example().draws["log_size"]
     log_size[..., cell] = np.nan
     return example(draws={"log_size": log_size}, **fields)
+
+
+def several(names=("north", "south"), run=None, **fields):
+    """Histories of which each is twice the one before."""
+    doublings = np.log(2) * np.arange(len(names))[:, None]
+    one = example()
+    defaults = {
+        "draws": {**one.draws, "log_size": one.draws["log_size"][:, :, None] + doublings},
+        "arrays": {"events": one.arrays["events"] + np.arange(len(names))[:, None]},
+    }
+    return example(run, populations=names, **(defaults | fields))

@@ -6,13 +6,14 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jaxcoal import InputError
+from jaxcoal.results.storage.tables import summary_csv
 from tests.results.example import OFFSETS, SIZES, SPREAD, TIMES, example, with_unknown_cell
 
 ROWS = np.append(SIZES, SIZES[-1])
 
 
 def table(fit):
-    return list(csv.DictReader(io.StringIO(fit.band.as_csv())))
+    return list(csv.DictReader(io.StringIO(summary_csv(fit.bands))))
 
 
 def test_a_step_holds_from_its_start_and_the_last_is_open():

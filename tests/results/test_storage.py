@@ -55,7 +55,7 @@ def test_an_input_whose_name_is_not_utf8_does_not_lose_the_fit(tmp_path):
 
 def test_the_record_is_strict_json(saved):
     run = json.loads((saved[1] / "run.json").read_text(), parse_constant=pytest.fail)
-    assert run["format_version"] == 1
+    assert run["format_version"] == 2
     assert run["details"] == {"array": [0, 1], "missing": None}
 
 
@@ -87,7 +87,7 @@ def test_a_result_of_format_1_always_opens(tmp_path):
         ("run.json", None, "no run.json"),
         ("run.json", b'{"format_ver', "run.json: this is damaged"),
         ("run.json", b"[1]", "run.json: this is damaged"),
-        ("run.json", b'{"format_version": 2}', "format 2.*Upgrade"),
+        ("run.json", b'{"format_version": 3}', "format 3.*Upgrade"),
         ("run.json", b'{"format_version": 1, "ploidy": "two"}', "damaged"),
         ("posterior.nc", None, "posterior.nc: this is missing"),
         ("posterior.nc", b"\x89HDF\r\n\x1a\n", "posterior.nc: this is damaged"),

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from jaxcoal.results.band import Band
 from jaxcoal.results.plotting import ticks
 from jaxcoal.results.plotting.view import View
-from jaxcoal.results.wording import COLOURS, TIMES, TITLE, number
+from jaxcoal.results.wording import COLOURS, TIMES, TITLE, drawable, number
 
 _INK, _GREY, _ALARM = "#1f2933", "#66727f", "#b3261e"
 # Names come from the user, so a dollar sign in one must not start a formula.
@@ -188,7 +188,8 @@ def _legend(axes: Axes, lines: list[Any], bands: Sequence[Band]) -> None:
     legend = axes.legend(lines, ["-"] * len(bands), fontsize=9, ncols=columns, edgecolor="none")
     for text, band in zip(legend.get_texts(), bands, strict=True):
         remarks = [f"ploidy {band.units.ploidy}"] * mixed + ["NOT CONVERGED"] * (not band.converged)
-        name = f"{band.label} ({', '.join(remarks)})" if remarks else band.label
+        name = drawable(band.label if band.population is None else band.population)
+        name += f" ({', '.join(remarks)})" if remarks else ""
         text.set(text=name, color=_INK if band.converged else _ALARM, **_AS_TEXT)
 
 

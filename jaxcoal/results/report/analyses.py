@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxcoal.results.fit import Fit
+from jaxcoal.results.contents import Contents
 from jaxcoal.results.growth import growth_columns
 from jaxcoal.results.report.markup import Markup, numbers, tag
 from jaxcoal.results.wording import COLOURS, number
@@ -14,26 +14,30 @@ _QUESTIONS = {
 }
 
 
-def sections(fit: Fit) -> list[Markup]:
+def sections(fit: Contents) -> list[Markup]:
     """Those that the record of the run has the numbers for."""
     makers = {"growth_window": _growth, "checks": _checks, "marginal_likelihood": _evidence}
     return [make(fit) for key, make in makers.items() if fit.run.get(key)]
 
 
-def _growth(fit: Fit) -> Markup:
+def _growth(fit: Contents) -> Markup:
     window, unit = fit.run["growth_window"], fit.units.time_label
-    columns = growth_columns(fit, window)
-    rows = np.array([columns[name] for name in ("time", "lower", "median", "upper")])
-    rows = rows[:, np.isfinite(rows).all(axis=0)]
+    charts = []
+    for name in fit.populations or (None,):
+        columns = growth_columns(fit.curves(name), window)
+        rows = np.array([columns[key] for key in ("time", "lower", "median", "upper")])
+        rows = rows[:, np.isfinite(rows).all(axis=0)]
+        if rows.shape[1] > 1:
+            charts += [] if name is None else [tag("h3", name)]
+            charts.append(_chart(rows, f"{unit} before the youngest sample"))
     caption = (
         f"The mean rate of increase of log N toward the present, over windows of {number(window)} "
         f"{unit}, with its pointwise 95% interval. The numbers are in growth.csv."
     )
-    chart = [_chart(rows, f"{unit} before the youngest sample")] if rows.shape[1] > 1 else []
-    return tag("section", tag("h2", "Growth rate"), *chart, tag("p", caption, class_="aside"))
+    return tag("section", tag("h2", "Growth rate"), *charts, tag("p", caption, class_="aside"))
 
 
-def _checks(fit: Fit) -> Markup:
+def _checks(fit: Contents) -> Markup:
     checks = fit.run["checks"]
     count = checks["waits"]
     expected = np.array(checks["ranks"]) / (count + 1)
@@ -58,7 +62,7 @@ def _checks(fit: Fit) -> Markup:
     )
 
 
-def _evidence(fit: Fit) -> Markup:
+def _evidence(fit: Contents) -> Markup:
     record = fit.run["marginal_likelihood"]
     text = "It could not be computed."
     if record["log"] is not None:

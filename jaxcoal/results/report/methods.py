@@ -2,28 +2,30 @@
 
 import numpy as np
 
-from jaxcoal.results.fit import Fit
-from jaxcoal.results.wording import diagnostics, number, sentence
+from jaxcoal.results.contents import Contents
+from jaxcoal.results.wording import diagnostics, listing, number, sentence
 
 
-def paragraph(fit: Fit) -> str:
+def paragraph(fit: Contents) -> str:
     """Data, model, prior, method, checks and units, from the record of the run."""
     parts = (_model(fit), _rates(fit), _prior(fit), _method(fit), _checks(fit))
     return " ".join([*(sentence(part) for part in parts if part), fit.units.sentence()])
 
 
-def _model(fit: Fit) -> str:
+def _model(fit: Contents) -> str:
     run = fit.run
     version = (run.get("versions") or {}).get("jaxcoal", "")
     text = f"effective population size through time, N(t), was estimated with jaxcoal {version}"
     text = text.strip() + (f" from {run['data']}" if run.get("data") else "")
+    if len(fit.populations) > 1:
+        text += f", for each of {len(fit.populations)} populations ({listing(fit.populations)})"
     if citation := run.get("citation"):
         # A citation either describes a model or only names its authors.
         text += f", {'following' if citation[0].isupper() else 'under'} {citation}"
     return text
 
 
-def _rates(fit: Fit) -> str:
+def _rates(fit: Contents) -> str:
     settings = fit.run.get("settings") or {}
     unit = fit.units.time.removesuffix("s") if fit.units.time else "unit of time"
     given = [
@@ -38,17 +40,17 @@ def _rates(fit: Fit) -> str:
     return f"we assumed {' and '.join(given)}" if given else ""
 
 
-def _prior(fit: Fit) -> str:
+def _prior(fit: Contents) -> str:
     prior = fit.run.get("prior_description") or fit.run.get("prior")
     clauses = [f"the model was fitted with {prior}"] if prior else []
-    starts = fit.times[np.isfinite(fit.draws["log_size"][0, 0])]
+    starts = fit.times[np.isfinite(fit.draws["log_size"][0, 0]).reshape(-1, len(fit.times)).any(0)]
     if fit.curve == "step" and len(starts) > 1:
         cells = f"{len(starts):,} time cells, the last starting at {number(starts[-1])}"
         clauses.insert(0, f"N was constant within each of {cells}")
     return ", and ".join(clauses)
 
 
-def _method(fit: Fit) -> str:
+def _method(fit: Contents) -> str:
     method = fit.run.get("method_description") or fit.run.get("method")
     if not method:
         return ""
@@ -64,9 +66,9 @@ def _method(fit: Fit) -> str:
     return text
 
 
-def _checks(fit: Fit) -> str:
+def _checks(fit: Contents) -> str:
     checks = ", ".join(f"{name} {value}" for name, value in diagnostics(fit.run).items())
-    centre = "the estimate" if fit.band.optimum else "the median"
+    centre = "the estimate" if fit.bands[0].optimum else "the median"
     text = f"we report {centre} with pointwise 95% intervals"
     text = f"diagnostics were: {checks}. {sentence(text)}" if checks else text
     return text if fit.converged else f"THE FIT DID NOT CONVERGE. {sentence(text)}"

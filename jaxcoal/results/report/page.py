@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxcoal.results.fit import Fit
+from jaxcoal.results.band import Band
+from jaxcoal.results.contents import Contents
 from jaxcoal.results.report import analyses, methods
 from jaxcoal.results.report.markup import Markup, bullets, facts, numbers, tag
 from jaxcoal.results.report.traces import traces
@@ -24,11 +25,11 @@ from jaxcoal.results.wording import (
 _HEAD = Markup(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
 )
-_TABLE_ROWS = 9
+_TABLE_ROWS, _MOST_OPEN_TABLES = 9, 3
 _INTERVAL = ("median", "lower", "upper")
 
 
-def as_html(fit: Fit, picture: bytes) -> str:
+def as_html(fit: Contents, picture: bytes) -> str:
     """The whole page, with `picture`, a PNG, embedded."""
     style = Markup(files(__package__).joinpath("style.css").read_text(encoding="utf-8"))
     title = ("" if fit.converged else "NOT CONVERGED: ") + (input_names(fit.run) or TITLE)
@@ -48,12 +49,12 @@ def as_html(fit: Fit, picture: bytes) -> str:
     return f"<!doctype html>\n{tag('html', head, tag('body', tag('main', *sections)), lang='en')}\n"
 
 
-def _header(fit: Fit) -> Markup:
+def _header(fit: Contents) -> Markup:
     subject = ": ".join(part for part in (input_names(fit.run), fit.run.get("data")) if part)
     return tag("header", tag("h1", TITLE), tag("p", subject))
 
 
-def _alerts(fit: Fit) -> list[Markup]:
+def _alerts(fit: Contents) -> list[Markup]:
     alerts = []
     if not fit.converged:
         advice = tag("p", "Do not use the numbers on this page. The warnings below say why.")
@@ -63,10 +64,10 @@ def _alerts(fit: Fit) -> list[Markup]:
     return alerts
 
 
-def _picture(fit: Fit, picture: bytes) -> Markup:
+def _picture(fit: Contents, picture: bytes) -> Markup:
     source = "data:image/png;base64," + base64.b64encode(picture).decode()
     caption = "The band is a 95% interval at each time, not for the curve as a whole."
-    if fit.band.events is not None:
+    if fit.bands[0].events is not None:
         caption += (
             " The data inform N where lineages coalesce. Elsewhere they at most bound it from"
             " below, and the curve rests on the model."
@@ -75,7 +76,7 @@ def _picture(fit: Fit, picture: bytes) -> Markup:
     return tag("section", image, tag("p", caption, class_="aside"))
 
 
-def _diagnostics(fit: Fit) -> Markup:
+def _diagnostics(fit: Contents) -> Markup:
     checks = diagnostics(fit.run)
     verdict = ("yes", "tile good") if fit.converged else ("NO", "tile bad")
     tiles = [_tile("converged", *verdict), *(_tile(*check) for check in checks.items())]
@@ -94,17 +95,27 @@ def _tile(name: str, value: str, style: str = "tile") -> Markup:
     return tag("div", tag("span", name[0].upper() + name[1:]), tag("b", value), class_=style)
 
 
-def _estimates(fit: Fit) -> Markup:
-    columns = fit.band.columns()
+def _sizes(band: Band) -> Markup:
+    columns = band.columns()
     columns.pop("coalescences", None)
-    rows = np.unique(np.linspace(0, len(fit.band.time) - 1, _TABLE_ROWS).round().astype(int))
+    rows = np.unique(np.linspace(0, len(band.time) - 1, _TABLE_ROWS).round().astype(int))
     cells = [
         [f"{value:.2f}" if name == "date" else number(value) for value in column[rows]]
         for name, column in columns.items()
     ]
     header = [name.replace("_individuals", " (individuals)") for name in columns]
-    header[1] = "estimate" if fit.band.optimum else "median"
-    tables = [numbers(header, zip(*cells, strict=True))]
+    header[1] = "estimate" if band.optimum else "median"
+    return numbers(header, zip(*cells, strict=True))
+
+
+def _estimates(fit: Contents) -> Markup:
+    tables = [_sizes(band) for band in fit.bands]
+    if fit.populations:
+        state = {"open": ""} if len(tables) <= _MOST_OPEN_TABLES else {}
+        tables = [
+            tag("details", tag("summary", name), table, class_="history", **state)
+            for name, table in zip(fit.populations, tables, strict=True)
+        ]
     if scalars := parameters(fit.run):
         lines = (
             [parameter_label(name, fit.run), *(number(interval.get(key)) for key in _INTERVAL)]
@@ -115,13 +126,13 @@ def _estimates(fit: Fit) -> Markup:
     return tag("section", tag("h2", "Estimates"), *tables, units)
 
 
-def _notes(fit: Fit) -> list[Markup]:
+def _notes(fit: Contents) -> list[Markup]:
     notes = [sentence(fit.run["reason"])] if fit.run.get("reason") else []
     notes += fit.run["notes"]
     return [tag("section", tag("h2", "Notes"), bullets(notes))] if notes else []
 
 
-def _provenance(fit: Fit) -> Markup:
+def _provenance(fit: Contents) -> Markup:
     run = fit.run
     choices = {name: run.get(name) for name in ("likelihood", "prior", "method", "ploidy")}
     tables = {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxcoal.results.fit import Fit
+from jaxcoal.results.contents import Contents
 from jaxcoal.results.report.markup import Markup, tag
 from jaxcoal.results.wording import COLOURS, number
 
@@ -10,8 +10,8 @@ _WIDTH, _HEIGHT, _MARGIN = 300, 96, 52
 _MOST_POINTS, _MOST_CHAINS, _MOST_TRACES = 250, 8, 9
 
 
-def traces(fit: Fit) -> Markup:
-    """A small figure for N at three times, each scalar and the log density."""
+def traces(fit: Contents) -> Markup:
+    """A small figure for N at three times or in three populations, each scalar and the density."""
     figures = [
         tag("figure", tag("figcaption", name), _svg(values))
         for name, values in list(_quantities(fit).items())[:_MOST_TRACES]
@@ -20,12 +20,18 @@ def traces(fit: Fit) -> Markup:
     return tag("div", *figures, class_="traces")
 
 
-def _quantities(fit: Fit) -> dict[str, np.ndarray]:
+def _quantities(fit: Contents) -> dict[str, np.ndarray]:
     """(chains, draws) arrays by caption."""
     log_size = fit.draws["log_size"]
     shown = np.flatnonzero(fit.times <= fit.run["end"])
     knots = shown[[0, len(shown) // 2, -1]]
-    chosen = {f"log N at time {number(fit.times[knot])}": log_size[..., knot] for knot in knots}
+    if fit.populations:
+        chosen = {
+            f"log N of {name} at time {number(fit.times[knots[1]])}": log_size[..., index, knots[1]]
+            for index, name in enumerate(fit.populations[:3])
+        }
+    else:
+        chosen = {f"log N at time {number(fit.times[at])}": log_size[..., at] for at in knots}
     for name, values in fit.draws.items():
         if values.ndim == 2:
             values, label = values.astype(float), name.replace("_", " ")

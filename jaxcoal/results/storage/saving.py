@@ -2,17 +2,18 @@
 
 import io
 import json
-from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from jaxcoal.errors import InputError
-from jaxcoal.results.fit import Fit
-from jaxcoal.results.record import FORMAT_VERSION, plain
+from jaxcoal.results.contents import FORMAT_VERSION, Contents, plain
 from jaxcoal.results.storage.folder import RECORD, STANDARD_FILES, is_plain_name, publish
+from jaxcoal.results.storage.tables import summary_csv
+
+_Fit = TypeVar("_Fit", bound=Contents)
 
 
-def save(fit: Fit, directory: Path, force: bool, report: bool) -> Path:
+def save(fit: Contents, directory: Path, force: bool, report: bool) -> Path:
     """Write the files of a result, and return the folder."""
     from jaxcoal.results.storage import netcdf
 
@@ -21,10 +22,10 @@ def save(fit: Fit, directory: Path, force: bool, report: bool) -> Path:
             raise ValueError(f"{name!r} cannot name a further file of a result")
     draws = io.BytesIO()
     netcdf.write(fit, draws)
-    record = {**plain(fit.run), "files": sorted(fit.files)}
+    record = {**plain(fit.run), "format_version": FORMAT_VERSION, "files": sorted(fit.files)}
     texts = {
         **fit.files,
-        "summary.csv": fit.band.as_csv(),
+        "summary.csv": summary_csv(fit.bands),
         RECORD: json.dumps(record, indent=2) + "\n",
     }
     contents = {name: _encoded(text) for name, text in texts.items()}
@@ -33,11 +34,11 @@ def save(fit: Fit, directory: Path, force: bool, report: bool) -> Path:
     return directory
 
 
-def _plot_and_report(fit: Fit) -> dict[str, bytes]:
+def _plot_and_report(fit: Contents) -> dict[str, bytes]:
     from jaxcoal.results.plotting.history import as_image, plot
     from jaxcoal.results.report import as_html
 
-    picture = as_image(plot([fit.band]))
+    picture = as_image(plot(fit.bands))
     return {"plot.png": picture, "report.html": _encoded(as_html(fit, picture))}
 
 
@@ -45,11 +46,10 @@ def _encoded(text: str) -> bytes:
     return text.encode(errors="backslashreplace")
 
 
-def load(directory: str | PathLike[str]) -> Fit:
-    """Read the folder that `jaxcoal fit` or `Fit.save` wrote."""
+def load(folder: Path, kind: type[_Fit]) -> _Fit:
+    """Read a result of this or an earlier format."""
     from jaxcoal.results.storage import netcdf
 
-    folder = Path(directory)
     if folder.name in STANDARD_FILES and folder.is_file():
         folder = folder.parent
     run = _read_record(folder)
@@ -61,7 +61,7 @@ def load(directory: str | PathLike[str]) -> Fit:
                 files[name] = path.read_bytes().decode()
         fields = netcdf.read(path := folder / "posterior.nc")
         path = folder
-        return Fit(**fields, files=files, run=run)
+        return kind(**fields, files=files, run=run)
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, AttributeError) as error:
@@ -81,9 +81,9 @@ def _read_record(folder: Path) -> dict[str, Any]:
         version = run["format_version"]
     except (OSError, KeyError, ValueError, TypeError) as error:
         raise _damaged(path) from error
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"this result has format {version!r}, and this jaxcoal reads format {FORMAT_VERSION}",
+            f"this result has format {version!r}, and this jaxcoal reads up to {FORMAT_VERSION}",
             "Upgrade jaxcoal.",
             file=str(path),
         )
