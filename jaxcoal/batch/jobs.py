@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import jaxcoal
 from jaxcoal.errors import InputError
 from jaxcoal.io.formats import FILE_OPTIONS
+from jaxcoal.io.masks import owner_and_file
 from jaxcoal.io.source import Source
 from jaxcoal.results.storage.folder import RECORD, STANDARD_FILES
 
@@ -36,7 +37,7 @@ class Job:
     def key(self) -> str:
         """A digest of all that decides the result: the files' content, and not where they are."""
         options = {
-            name: _checksum(value) if name in FILE_OPTIONS and os.path.isfile(value) else value
+            name: _content(value) if name in FILE_OPTIONS else value
             for name, value in (self.read_options | self.fit_options).items()
         }
         inputs = [_checksum(path) for path in self.inputs]
@@ -118,6 +119,16 @@ def finished(folder: Path, key: str, reports: bool) -> dict[str, Any]:
 
 def _has_content(path: Path) -> bool:
     return path.is_file() and path.stat().st_size > 0
+
+
+def _content(value: object) -> object:
+    """An option's value, with a checksum in the place of each file."""
+    if isinstance(value, list):
+        return [_content(each) for each in value]
+    sample, file = owner_and_file(str(value))
+    if not os.path.isfile(str(file)):
+        return value
+    return _checksum(str(file)) if sample is None else [sample, _checksum(str(file))]
 
 
 def _checksum(path: str) -> str:

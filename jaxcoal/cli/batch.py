@@ -17,8 +17,9 @@ from jaxcoal.cli.input_options import INPUT
 from jaxcoal.cli.options import COUNT, Number, given, option, sectioned, switch
 from jaxcoal.cli.screen import Screen, complain
 from jaxcoal.errors import InputError
-from jaxcoal.io.formats import FILE_OPTIONS
+from jaxcoal.io.formats import FILE_OPTIONS, MASK_OPTIONS
 from jaxcoal.io.manifest import Cell, Entry, read_manifest
+from jaxcoal.io.masks import owner_and_file
 from jaxcoal.io.syntax.tables import heading
 
 OUTPUT = [
@@ -85,7 +86,7 @@ def _conclude(screen: Screen, outcomes: list[Outcome], counts: Counter[str], tab
         complain(f"FAILED: {count:,} of {total:,}. See {table}, mend them and run this again.")
 
 
-def _jobs(entries: Sequence[Entry], shared: dict[str, Any]) -> list[Job]:
+def _jobs(entries: Sequence[Entry], shared: dict[str, object]) -> list[Job]:
     shared = {name: _located(name, value, Path.cwd()) for name, value in shared.items()}
     planned: dict[str, Job] = {}
     for entry in entries:
@@ -105,7 +106,7 @@ def _jobs(entries: Sequence[Entry], shared: dict[str, Any]) -> list[Job]:
     return list(planned.values())
 
 
-def _setting(column: str, cell: Cell, entry: Entry) -> tuple[str, Any]:
+def _setting(column: str, cell: Cell, entry: Entry) -> tuple[str, object]:
     """The option that a cell sets, and its value as the command line would give it."""
     if column not in _COLUMNS:
         raise InputError(
@@ -116,6 +117,8 @@ def _setting(column: str, cell: Cell, entry: Entry) -> tuple[str, Any]:
     name, kind = str(chosen.name), click.BOOL if chosen.is_flag else chosen.type
     if text in ("NA", "#N/A"):
         raise InputError(f"{name} is {text}", "Leave the cell empty to take the default.")
+    if name in MASK_OPTIONS:
+        return name, _located(name, [each.strip() for each in text.split("|")], entry.folder)
     if isinstance(kind, Number | click.IntRange):
         text = repr(cell.number()).removesuffix(".0")
     try:
@@ -124,9 +127,19 @@ def _setting(column: str, cell: Cell, entry: Entry) -> tuple[str, Any]:
         raise InputError(f"{name}: {error.message}", "See `jaxcoal batch --help`.") from None
 
 
-def _located(name: str, value: Any, folder: Path) -> Any:
+def _located(name: str, value: object, folder: Path) -> object:
     """A file's absolute path, since a worker may stand in another folder."""
+    if name in MASK_OPTIONS:
+        listed = value if isinstance(value, list) else [value]
+        files = [_located_mask(str(each), folder) for each in listed if each]
+        return files[0] if len(files) == 1 else files
     is_word = (name, value) in (("dates", "names"), ("ancestral", "unknown"))
     if name not in FILE_OPTIONS or is_word:
         return value
-    return str(folder / os.path.expanduser(value))
+    return str(folder / os.path.expanduser(str(value)))
+
+
+def _located_mask(text: str, folder: Path) -> str:
+    sample, file = (None, text) if os.path.exists(folder / text) else owner_and_file(text)
+    path = folder / os.path.expanduser(str(file))
+    return str(path) if sample is None else f"{sample}={path}"

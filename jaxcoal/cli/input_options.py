@@ -7,6 +7,18 @@ from jaxcoal.io.formats import FORMATS
 
 _KINDS = sorted({kind for kinds in FORMATS.values() for kind in kinds})
 
+
+def _masks(flag: str, text: str) -> click.Option:
+    """An option that may be repeated. Its value is None, one file or a list."""
+    return click.Option(
+        [flag],
+        multiple=True,
+        callback=lambda _, __, files: files[0] if len(files) == 1 else list(files) or None,
+        metavar="[SAMPLE=]BED",
+        help=text,
+    )
+
+
 INPUT = [
     option("--kind", "NAME", f"What the input is, if it could be several: {', '.join(_KINDS)}."),
     option("--ploidy", COUNT, "Two lineages coalesce at rate 1 / (ploidy x N). Default: by input."),
@@ -19,7 +31,8 @@ INPUT = [
     option("--samples", Names(), "Samples to use, by name; haplotype indices for multihetsep."),
     option("--population", "NAME", "Use only the samples of this population."),
     option("--sequence-length", COUNT, "Sites in the sequence, where the input does not say."),
-    option("--mask", "BED", "The stretches to keep; all others count as missing."),
+    _masks("--mask", "The sites that were called; all others are missing. Several intersect."),
+    _masks("--exclude", "Sites to drop, such as repeats. May be repeated."),
     option("--region", "REGION", "Use only this stretch, such as chr20:1000000-4000000."),
     option("--bin-size", COUNT, "Bases per letter of a psmcfa file. Default: 100."),
     option("--regions", "BED", "Cut a phased VCF into these loci."),

@@ -1,6 +1,7 @@
 """Genome sequences, stored sparsely: the variable sites, and which sites were called at all."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
 from typing import ClassVar
@@ -77,6 +78,7 @@ class Genomes(Data):
         bin_size: bases per site: 1, or 100 for the usual .psmcfa. A bin differs between two
             haplotypes if any of its bases does. Rates stay per base.
         has_bases: False where alleles only tell same from different, and are not A, C, G, T.
+        losses: how many variants the reader dropped, by cause, such as "mask" or "FILTER".
     """
 
     kind: ClassVar[str] = "genomes"
@@ -85,6 +87,7 @@ class Genomes(Data):
     samples: tuple[str, ...]
     bin_size: int = 1
     has_bases: bool = True
+    losses: Mapping[str, int] = field(default_factory=dict)
     ploidy: int = 2
     time_unit: str | None = "generations"
 

@@ -1,9 +1,13 @@
 """The readers, in the order in which they are asked whether a file is theirs."""
 
+from typing import Literal
+
+Kind = Literal["loci", "posterior", "local-trees", "haplotypes", "genomes"]
+
 # Module in jaxcoal.io, and the kinds of data that it can return. Each module has
 #   claims(source: Source, kind: str | None) -> bool
 #   read(sources: Sequence[Source], *, <its options>) -> Data
-FORMATS: dict[str, tuple[str, ...]] = {
+FORMATS: dict[str, tuple[Kind, ...]] = {
     "local_trees.tree_sequence": ("local-trees", "posterior"),
     "genomes.tree_sequence": ("genomes",),
     "local_trees.argweaver": ("local-trees", "posterior"),
@@ -23,4 +27,5 @@ FORMATS: dict[str, tuple[str, ...]] = {
     "haplotypes.table": ("haplotypes",),
 }
 # The options, of `read` and of `fit`, whose value can be a file.
-FILE_OPTIONS = ("dates", "mask", "regions", "ancestral", "recombination_map", "covariates")
+MASK_OPTIONS = ("mask", "exclude")
+FILE_OPTIONS = (*MASK_OPTIONS, "dates", "regions", "ancestral", "recombination_map", "covariates")

@@ -86,7 +86,9 @@ def _rows(table: Table, folder: Path) -> list[Entry]:
     columns = [heading(cell) for cell in table.rows[first]]
     for title in filter(None, columns):
         if columns.count(title) > 1:
-            raise table.error(first, f"there are two columns {title}", "Keep one.")
+            raise table.error(
+                first, f"there are two columns {title}", "Keep one, with | between several files."
+            )
     if first + 1 >= len(table.rows):
         raise table.error(first, "there are no rows below the header", "Add one for each fit.")
     return [_row(table, row, columns, folder) for row in range(first + 1, len(table.rows))]

@@ -1,38 +1,94 @@
 """`read`: find the reader of some input, and hand it the options that it names."""
 
-from collections.abc import Iterable, Sequence
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from importlib import import_module
-from os import PathLike
-from os.path import isfile
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from jaxcoal.data import Data, PosteriorSample
 from jaxcoal.errors import InputError
-from jaxcoal.io.formats import FILE_OPTIONS, FORMATS
-from jaxcoal.io.source import Source, blaming
+from jaxcoal.io.formats import FILE_OPTIONS, FORMATS, MASK_OPTIONS, Kind
+from jaxcoal.io.masks import MaskFiles, each_of, owner_and_file
+from jaxcoal.io.source import FileLike, Source, blaming
 from jaxcoal.io.syntax.dates import YEARS_ASSUMED, decimal_year, unit_name
-from jaxcoal.options import accepted, choose, keywords, refuse_unused
+from jaxcoal.options import accepted, choose, keywords, refuse_unused, refusing_unknown
+
+if TYPE_CHECKING:
+    import msprime
+    import tskit
+
+    Input: TypeAlias = FileLike | tskit.TreeSequence
 
 # Fields of every container, set here for the readers that have no use for them.
 _COMMON_OPTIONS = {"ploidy", "time_unit", "most_recent_date"}
 # These show that a VCF, say, is meant as haplotypes and not as genomes.
 _OF_HAPLOTYPES = {"regions", "ancestral", "outgroup", "keep_conflicts"}
-_KINDS = dict.fromkeys(kind for kinds in FORMATS.values() for kind in kinds)
+_KINDS: dict[str, None] = dict.fromkeys(kind for kinds in FORMATS.values() for kind in kinds)
 
 
-def read(paths: Any, kind: str | None = None, **options: Any) -> Data:
+@refusing_unknown
+def read(
+    paths: Input | Sequence[Input] | Iterator[Input],
+    kind: Kind | None = None,
+    *,
+    ploidy: int | None = None,
+    time_unit: str | None = None,
+    most_recent_date: str | float | date | None = None,
+    dates: FileLike | Mapping[str, str | float | date] | None = None,
+    date_order: Literal["dmy", "mdy"] | None = None,
+    burn_in: float | None = None,
+    max_trees: int | None = None,
+    samples: str | Iterable[str | int] | None = None,
+    population: str | int | None = None,
+    sequence_length: float | None = None,
+    mask: MaskFiles | None = None,
+    exclude: MaskFiles | None = None,
+    region: str | None = None,
+    bin_size: int | None = None,
+    regions: FileLike | None = None,
+    recombination_map: FileLike | Sequence[FileLike] | msprime.RateMap | None = None,
+    contig: str | Sequence[str] | None = None,
+    invisible: Literal["recorded", "unrecorded"] | None = None,
+    ancestral: FileLike | None = None,
+    outgroup: str | None = None,
+    keep_conflicts: bool | None = None,
+) -> Data:
     """Read trees, tree sequences, haplotypes or genomes. The content decides the format.
+
+    An option that does not apply to the input is refused. None means not given.
 
     Args:
         paths: a path, a `tskit.TreeSequence`, or a list of these in one format.
         kind: what to read the input as, where it could be several things: "loci" (independent
             trees), "posterior" (alternative trees of the same data), "local-trees" (successive
             trees along a chromosome), "haplotypes" or "genomes".
-        **options: `ploidy` (two lineages coalesce at rate 1 / (ploidy x N)), `time_unit`,
-            `most_recent_date` (an ISO date or a decimal year), and those of the format. An
-            option that does not apply is refused; None means not given.
+        ploidy: two lineages coalesce at rate 1 / (ploidy x N). By default the input's own.
+        time_unit: of the input: "generations", "years", "months", "weeks" or "days".
+        most_recent_date: of the youngest sample, as an ISO date or a decimal year.
+        dates: the samples' dates: a table, a mapping from their names, or the word "names".
+        date_order: how to read a date such as 01/02/2024.
+        burn_in: the share of a posterior sample of trees to drop from its start.
+        max_trees: the most trees of a posterior sample to keep.
+        samples: those to use, as a list or "A,B"; haplotype indices for multihetsep.
+        population: use only the samples of this population of a tree sequence.
+        sequence_length: the number of sites examined, where the input does not say.
+        mask: a BED file of the sites that were called, or a list of them, which intersect.
+            For genomes, "SAMPLE=FILE" belongs to that sample alone.
+        exclude: a BED file of sites to drop, or a list of them; "SAMPLE=FILE" as for `mask`.
+        region: use only "20" or "20:1000001-2000000", counted from 1 with both ends included.
+        bin_size: bases per letter of a psmcfa file; 100 by default.
+        regions: a BED file of the loci into which to cut a phased VCF.
+        recombination_map: rates along a tree sequence, as in HapMap's files.
+        contig: the contig of the mask or map that each tree sequence covers.
+        invisible: whether local trees include the recombinations that leave a tree unchanged.
+        ancestral: a FASTA file of the ancestral sequence, or the word "unknown".
+        outgroup: the sample that gives the ancestral states.
+        keep_conflicts: keep the sites that fit no single tree, as Popsicle should.
 
     Returns:
         A container for `fit` and `log_likelihood`. Its `notes` say what was chosen or adjusted.
@@ -40,28 +96,32 @@ def read(paths: Any, kind: str | None = None, **options: Any) -> Data:
     Raises:
         InputError: naming the file, the place, the cause and the remedy.
     """
+    arguments = locals()
+    options = {name: arguments[name] for name in keywords(read)}
+    for name in MASK_OPTIONS:
+        files = each_of(options[name])
+        options[name] = files[0] if len(files) == 1 else files or None
+    if most_recent_date is not None:
+        options["most_recent_date"] = decimal_year(most_recent_date, date_order)
+    if time_unit is not None:
+        options["time_unit"] = unit_name(time_unit)
+    options = {name: value for name, value in sorted(options.items()) if value is not None}
     sources = _sources(paths)
-    options = {name: value for name, value in options.items() if value is not None}
-    if "most_recent_date" in options:
-        date, order = options["most_recent_date"], options.get("date_order")
-        options["most_recent_date"] = decimal_year(date, order)
-    if "time_unit" in options:
-        options["time_unit"] = unit_name(options["time_unit"])
     if kind is None and _OF_HAPLOTYPES & options.keys():
         kind = "haplotypes"
     reader = _common_reader(sources, kind)
     named = keywords(reader.read)
-    others = f" and {len(sources) - 1:,} more" if len(sources) > 1 else ""
-    with blaming(sources[0].name + others):
+    more = f" and {len(sources) - 1:,} more" if len(sources) > 1 else ""
+    with blaming(sources[0].name + more):
         refuse_unused(options, (named | _COMMON_OPTIONS) - {"kind"}, "this input")
         data = reader.read(sources, **accepted(reader.read, {**options, "kind": kind}))
         data = _with_fields(data, {name: options[name] for name in options.keys() - named})
-    checksums = checksums_of(sources, map(options.get, FILE_OPTIONS))
-    return replace(data, sources=checksums, warnings=data.warnings + _repeats(checksums))
+    inputs, others = checksums_of(sources, []), checksums_of([], map(options.get, FILE_OPTIONS))
+    return replace(data, sources=inputs + others, warnings=data.warnings + _repeats(inputs))
 
 
-def _sources(paths: Any) -> list[Source]:
-    items = paths if isinstance(paths, list | tuple) or hasattr(paths, "__next__") else [paths]
+def _sources(paths: Input | Sequence[Input] | Iterator[Input]) -> list[Source]:
+    items = paths if isinstance(paths, list | tuple | Iterator) else [paths]
     sources = [Source.of(item) for item in items]
     if not sources:
         raise InputError("no input was given", "Name at least one file.")
@@ -126,9 +186,13 @@ def _with_fields(data: Data, fields: dict[str, Any]) -> Data:
     return replace(data, **fields)
 
 
-def checksums_of(sources: Sequence[Source], named: Iterable[Any]) -> tuple[tuple[str, str], ...]:
+def checksums_of(sources: Sequence[Source], named: Iterable[object]) -> tuple[tuple[str, str], ...]:
     """Of the input, and of those `named` values that are files: they shape the result as much."""
-    extra = [Source.of(item) for item in named if isinstance(item, str | PathLike) and isfile(item)]
+    items = (
+        item for each in named for item in (each if isinstance(each, list | tuple) else [each])
+    )
+    files = (owner_and_file(item)[1] for item in items if isinstance(item, str | os.PathLike))
+    extra = [Source.of(file) for file in files if os.path.isfile(os.path.expanduser(str(file)))]
     return tuple((each.name, each.checksum()) for each in [*sources, *extra] if each.value is None)
 
 

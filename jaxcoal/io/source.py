@@ -13,15 +13,18 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import IO, Any, Self
+from typing import IO, TYPE_CHECKING, Self, cast
 
 from jaxcoal.errors import InputError
+
+if TYPE_CHECKING:
+    import tskit
 
 HEAD_BYTES = 1 << 16
 # The most characters held as one piece: a line, a tree, or a file that is read whole.
 MAX_CHARACTERS = 1_000_000_000
 
-_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
+_DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh91AY": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
@@ -35,7 +38,8 @@ _MARKS = {
 _LEGACY = "jaxcoal-windows-1252"
 
 
-def _as_windows_1252(error: Any) -> tuple[str, int]:
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
     # Only names can hold such bytes, so a wrong code page changes no number.
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
@@ -56,16 +60,18 @@ class Source:
 
     name: str
     path: Path | None = None
-    value: Any = None
+    value: "tskit.TreeSequence | None" = None
     content: bytes = field(default=b"", repr=False)
 
     @classmethod
-    def of(cls, item: Any) -> Self:
+    def of(cls, item: object) -> Self:
         """Wrap a path, which must exist, or any other object."""
         if isinstance(item, cls):
             return item
         if not isinstance(item, str | os.PathLike):
-            return cls(name=f"the {type(item).__name__} in memory", value=item)
+            # Readers check the type, and `read` refuses what none of them claims.
+            value = cast("tskit.TreeSequence", item)
+            return cls(name=f"the {type(item).__name__} in memory", value=value)
         name = os.fspath(item)
         path = Path(os.path.expanduser(name))
         with _reporting(name):
@@ -139,21 +145,24 @@ class Source:
     def binary(self) -> Iterator[IO[bytes]]:
         """Open the bytes, undoing gzip, bzip2 or xz whatever the file is called."""
         with _reporting(self.name), ExitStack() as stack:
-            stream = stack.enter_context(self._stored())
+            stream: IO[bytes] = stack.enter_context(self._stored())
             start = stream.read(8)
             stream.seek(0)
             for signature, decompress in _DECOMPRESSORS.items():
                 if start.startswith(signature):
-                    stream = stack.enter_context(decompress(stream))
+                    stream = cast(IO[bytes], stack.enter_context(decompress(stream)))
             yield stream
 
-    def _stored(self) -> Any:
+    def _stored(self) -> io.BufferedReader | io.BytesIO:
         return self.path.open("rb") if self.path else io.BytesIO(self.content)
 
     @contextmanager
     def _decoded(self) -> Iterator[IO[str]]:
         with self.binary() as stream, io.TextIOWrapper(stream, self.encoding, _LEGACY) as text:
             yield text
+
+
+FileLike = str | os.PathLike[str] | Source
 
 
 @contextmanager

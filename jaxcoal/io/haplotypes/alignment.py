@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePath
-from typing import Any
 
 import numpy as np
 
@@ -11,11 +10,12 @@ from jaxcoal.data import Data
 from jaxcoal.errors import InputError
 from jaxcoal.io.genomes.fasta import looks_like_genomes
 from jaxcoal.io.haplotypes.ancestor import Ancestor
-from jaxcoal.io.haplotypes.assembly import assemble
+from jaxcoal.io.haplotypes.assembly import Dates, assemble
 from jaxcoal.io.haplotypes.columns import MISSING, NUCLEOTIDES, Columns, File, check_cells, encode
-from jaxcoal.io.source import Source, blaming
+from jaxcoal.io.source import FileLike, Source, blaming
 from jaxcoal.io.syntax import fasta, nexus_matrix
 from jaxcoal.io.syntax.dates import Dating
+from jaxcoal.io.syntax.vcf import Samples
 
 
 def claims(source: Source, kind: str | None) -> bool:
@@ -28,12 +28,12 @@ def claims(source: Source, kind: str | None) -> bool:
 def read(
     sources: Sequence[Source],
     *,
-    samples: Any = None,
-    ancestral: Any = None,
+    samples: Samples | None = None,
+    ancestral: FileLike | None = None,
     outgroup: str | None = None,
     sequence_length: float | None = None,
     keep_conflicts: bool = False,
-    dates: Any = None,
+    dates: Dates | None = None,
     date_order: str | None = None,
     most_recent_date: float | None = None,
     time_unit: str | None = None,
@@ -74,7 +74,7 @@ def _columns(source: Source) -> Columns:
     return Columns(np.array([encode(other) for _, other in named]), names, len(letters))
 
 
-def _fasta(source: Source) -> list[tuple[str, Any]]:
+def _fasta(source: Source) -> list[tuple[str, bytes]]:
     """Sequences are named by their titles' first words, unless those repeat."""
     records, cells = [], 0
     for record in fasta.records(source, NUCLEOTIDES):
@@ -83,7 +83,7 @@ def _fasta(source: Source) -> list[tuple[str, Any]]:
     is_short = len({record.name for record in records}) == len(records)
     first = records[0].letters
     return [
-        (record.name if is_short else record.title, _undotted(record.letters, first))
+        (record.name if is_short else record.title, _undotted(record.letters, first).tobytes())
         for record in records
     ]
 

@@ -1,12 +1,10 @@
 """The ancestral sequence, and where an alignment lies within it."""
 
-from typing import Any
-
 import numpy as np
 
 from jaxcoal.errors import InputError
 from jaxcoal.io.haplotypes.columns import MISSING, NUCLEOTIDES, encode
-from jaxcoal.io.source import Source
+from jaxcoal.io.source import FileLike, Source
 from jaxcoal.io.syntax import fasta
 from jaxcoal.io.syntax.bed import match_contig
 
@@ -21,7 +19,7 @@ _OVERHANG = 100
 class Ancestor:
     """The sequences of a FASTA file: one for all loci, or one named after each."""
 
-    def __init__(self, path: Any) -> None:
+    def __init__(self, path: FileLike) -> None:
         source = Source.of(path)
         self.name = source.name
         self._sequences = {
@@ -29,11 +27,11 @@ class Ancestor:
         }
 
     @classmethod
-    def of(cls, ancestral: Any, outgroup: str | None) -> "Ancestor | None":
+    def of(cls, ancestral: FileLike | None, outgroup: str | None) -> "Ancestor | None":
         """What the options name, if they name a file."""
         if ancestral is not None and outgroup is not None:
             raise InputError("both an ancestor and an outgroup are given", "Give one of them.")
-        return None if ancestral in (None, UNKNOWN) else cls(ancestral)
+        return None if ancestral is None or ancestral == UNKNOWN else cls(ancestral)
 
     def at(self, contig: str, positions: np.ndarray, states: np.ndarray) -> np.ndarray:
         """(columns,) ancestral states at positions counted from 0, checked against the samples'."""

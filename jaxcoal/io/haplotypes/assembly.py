@@ -1,7 +1,8 @@
 """Columns become `Haplotypes`: cleaned, dated, and described."""
 
+import datetime
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,8 +14,10 @@ from jaxcoal.errors import InputError
 from jaxcoal.io.haplotypes.cleaning import Tally, derived_states
 from jaxcoal.io.haplotypes.columns import Columns, File
 from jaxcoal.io.sample_dates import dates_in_names, read_dates
-from jaxcoal.io.source import blaming
+from jaxcoal.io.source import FileLike, blaming
 from jaxcoal.io.syntax.dates import DAY, Dating
+
+Dates = FileLike | Mapping[str, str | float | datetime.date]
 
 
 def assemble(files: Sequence[File], dating: Dating, keep_conflicts: bool) -> Haplotypes:

@@ -2,17 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from jaxcoal.data import Data
 from jaxcoal.errors import InputError
 from jaxcoal.io.haplotypes.ancestor import UNKNOWN
-from jaxcoal.io.haplotypes.assembly import assemble
+from jaxcoal.io.haplotypes.assembly import Dates, assemble
 from jaxcoal.io.haplotypes.columns import File
 from jaxcoal.io.source import Source, blaming
 from jaxcoal.io.syntax.dates import Dating
+from jaxcoal.io.syntax.vcf import Samples
 
 _ZERO_IS_ANCESTRAL = (
     "0 was taken as the ancestral state. If that is not known, set ancestral (--ancestral) to the "
@@ -30,11 +30,11 @@ def binary_reader(
         sources: Sequence[Source],
         *,
         sequence_length: float | None = None,
-        samples: Any = None,
+        samples: Samples | None = None,
         ancestral: str | None = None,
         outgroup: str | None = None,
         keep_conflicts: bool = False,
-        dates: Any = None,
+        dates: Dates | None = None,
         date_order: str | None = None,
         most_recent_date: float | None = None,
         time_unit: str | None = None,

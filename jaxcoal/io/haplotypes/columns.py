@@ -1,12 +1,12 @@
 """The columns of one locus, as a reader found them."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from jaxcoal.errors import InputError
-from jaxcoal.io.syntax.vcf import choose_samples
+from jaxcoal.io.syntax.vcf import Samples, choose_samples
 
 MISSING = 4
 NUCLEOTIDES = "ACGTURYSWKMBDHVNX-?.*~"
@@ -17,7 +17,7 @@ _CODES = np.full(256, MISSING, dtype=np.uint8)
 _CODES[list(b"ACGTU01")] = [0, 1, 2, 3, 3, 0, 1]
 
 
-def encode(letters: Any) -> np.ndarray:
+def encode(letters: bytes | np.ndarray) -> np.ndarray:
     """Upper-case ASCII as states: ACGT (or 0 and 1) count from 0, and all else is MISSING."""
     return _CODES[np.frombuffer(letters, dtype=np.uint8)]
 
@@ -49,7 +49,7 @@ class Columns:
     ancestral: np.ndarray | None = None
     plain: tuple[int, int] = (0, 0)
 
-    def chosen(self, samples: Any, outgroup: str | None = None) -> Self:
+    def chosen(self, samples: Samples | None, outgroup: str | None = None) -> Self:
         """Only the named samples. The outgroup is never one of them, and becomes the ancestor."""
         if samples is None and outgroup is None:
             return self

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
@@ -11,13 +10,14 @@ from jaxcoal.data import Data
 from jaxcoal.data.genomes import intersect, merge, sites_before
 from jaxcoal.errors import InputError
 from jaxcoal.io.haplotypes.ancestor import Ancestor
-from jaxcoal.io.haplotypes.assembly import assemble, needed_length
+from jaxcoal.io.haplotypes.assembly import Dates, assemble, needed_length
 from jaxcoal.io.haplotypes.columns import Columns, File
 from jaxcoal.io.haplotypes.variants import Calls, Variants
 from jaxcoal.io.haplotypes.windows import Windows
-from jaxcoal.io.source import Source, blaming
+from jaxcoal.io.masks import MaskFiles, read_masks
+from jaxcoal.io.source import FileLike, Source, blaming
 from jaxcoal.io.syntax.dates import Dating
-from jaxcoal.io.syntax.vcf import MAX_POSITION, Vcf, is_vcf
+from jaxcoal.io.syntax.vcf import MAX_POSITION, Samples, Vcf, is_vcf
 
 _SNIFFED_RECORDS = 20
 # A stretch this many mean spacings long would hold a record if the file covered it.
@@ -37,15 +37,16 @@ def claims(source: Source, kind: str | None) -> bool:
 def read(
     sources: Sequence[Source],
     *,
-    samples: Any = None,
-    ancestral: Any = None,
+    samples: Samples | None = None,
+    ancestral: FileLike | None = None,
     outgroup: str | None = None,
     sequence_length: float | None = None,
-    regions: Any = None,
+    regions: FileLike | None = None,
     region: str | None = None,
-    mask: Any = None,
+    mask: MaskFiles | None = None,
+    exclude: MaskFiles | None = None,
     keep_conflicts: bool = False,
-    dates: Any = None,
+    dates: Dates | None = None,
     date_order: str | None = None,
     most_recent_date: float | None = None,
     time_unit: str | None = None,
@@ -53,7 +54,8 @@ def read(
     """Sites without a record count as the same in all samples, within the stretches kept."""
     if regions is not None and sequence_length is not None:
         raise InputError("each region has its own length", "Leave out --sequence-length.")
-    ancestor, windows = Ancestor.of(ancestral, outgroup), Windows(regions, region, mask)
+    ancestor = Ancestor.of(ancestral, outgroup)
+    windows = Windows(regions, region, read_masks(mask, exclude))
     files = []
     for source in sources:
         with blaming(source.name):
@@ -65,9 +67,11 @@ def read(
 class _Reading:
     """The calls of one file, and their division into loci."""
 
-    def __init__(self, source: Source, windows: Windows, samples: Any, outgroup: str | None):
+    def __init__(
+        self, source: Source, windows: Windows, samples: Samples | None, outgroup: str | None
+    ):
         self.vcf, self.windows, self.outgroup = Vcf(source), windows, outgroup
-        self.file = File(source.name)
+        self.file = File(source.name, notes=list(windows.masks.notes))
         # Of each contig: where its records begin and end, and how many there are.
         self.spans: dict[str, tuple[int, int, int]] = {}
         extra = [] if outgroup is None else self.vcf.columns([outgroup])

@@ -1,12 +1,12 @@
 """Which stretches of a VCF's contigs are loci."""
 
-from typing import Any
-
 import numpy as np
 
 from jaxcoal.data.genomes import contains, intersect, sites_before
 from jaxcoal.errors import InputError
 from jaxcoal.io.genomes.selection import parse_region
+from jaxcoal.io.masks import Masks
+from jaxcoal.io.source import FileLike
 from jaxcoal.io.syntax.bed import match_contig, read_bed
 from jaxcoal.io.syntax.vcf import MAX_POSITION
 
@@ -14,12 +14,12 @@ _NOWHERE = np.empty((0, 2), dtype=np.int64)
 
 
 class Windows:
-    """The options `regions` (a BED file of loci), `region` and `mask`, which all apply at once."""
+    """The options `regions` (a BED file of loci), `region` and the masks, which all apply."""
 
-    def __init__(self, regions: Any, region: str | None, mask: Any) -> None:
+    def __init__(self, regions: FileLike | None, region: str | None, masks: Masks) -> None:
         self.regions = None if regions is None else read_bed(regions, merge=False)
         self.region = None if region is None else parse_region(str(region))
-        self.mask = None if mask is None else read_bed(mask)
+        self.masks = masks
         self._kept: dict[str, np.ndarray] = {}
         for contig, bounds in (self.regions or {}).items():
             if len(clash := np.flatnonzero(bounds[1:, 0] < bounds[:-1, 1])):
@@ -38,12 +38,12 @@ class Windows:
     def kept(self, contig: str) -> np.ndarray:
         """(k, 2) stretches that all the options allow, up to MAX_POSITION if none gives an end."""
         if contig not in self._kept:
-            kept = np.array([[0, MAX_POSITION]])
+            kept = self.masks.stretches(contig)
             if self.region is not None:
                 name, start, end = self.region
-                kept = np.array([[start, end]]) if match_contig(contig, [name]) else _NOWHERE
-            for bed in (self.regions, self.mask):
-                kept = kept if bed is None else intersect(kept, _of(bed, contig))
+                kept = intersect(kept, [start, end]) if match_contig(contig, [name]) else _NOWHERE
+            if self.regions is not None:
+                kept = intersect(kept, self.regions.on(contig))
             self._kept[contig] = np.asfortranarray(kept)
         return self._kept[contig]
 
@@ -53,15 +53,10 @@ class Windows:
         kept = intersect(self.kept(contig), whole)
         if not len(kept):
             return _NOWHERE, np.empty(0)
-        bounds = whole if self.regions is None else _of(self.regions, contig)
+        bounds = whole if self.regions is None else self.regions.on(contig)
         sizes = np.diff(sites_before(kept, bounds)).ravel()
         return bounds[sizes > 0], sizes[sizes > 0]
 
     def keeps(self, contig: str, positions: np.ndarray) -> np.ndarray:
         """Whether each position is in a locus."""
         return contains(self.kept(contig), positions)
-
-
-def _of(bed: dict[str, np.ndarray], contig: str) -> np.ndarray:
-    name = match_contig(contig, bed)
-    return _NOWHERE if name is None else bed[name]

@@ -5,7 +5,7 @@ need an extra. BCF is turned into text by cyvcf2, and so takes the same path.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -19,6 +19,8 @@ _FIXED = 9
 _CONTIG = re.compile(r"##contig=<(?=.*\bID=([^,>]+))(?=.*\blength=(\d{1,12})\b)", re.IGNORECASE)
 _END = re.compile(r"(?:^|;)END=(\d{1,12})(?:;|$)", re.IGNORECASE)
 _CALL = re.compile(r"[/|]?(\d{1,4}|\.)([/|](\d{1,4}|\.))*", re.ASCII)
+
+Samples = str | Iterable[str | int]  # "A,B" or a list
 
 
 class Call(NamedTuple):
@@ -87,7 +89,7 @@ class Vcf:
         if len(set(self.samples)) < len(self.samples):
             raise self._error(number, "two samples have one name", "Rename one of them.")
 
-    def columns(self, samples: str | Sequence[str] | None) -> list[int]:
+    def columns(self, samples: Samples | None) -> list[int]:
         """The indices of the named samples ("A,B" or a list), or of all."""
         return choose_samples(self.samples, samples, self.source.name)
 
@@ -132,7 +134,7 @@ class Vcf:
 
 
 def choose_samples(
-    names: Sequence[str], samples: str | Sequence[str | int] | None, file: str | None = None
+    names: Sequence[str], samples: Samples | None, file: str | None = None
 ) -> list[int]:
     """The places in `names` of the chosen samples ("A,B" or a list), or all places."""
     if samples is None:
