@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcoal.data.base import Data
 from jaxcoal.errors import InputError
+
+Times = Sequence[ArrayLike] | np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,17 @@ class Tree:
         return np.repeat(self.time, np.maximum(children - 1, 0))
 
 
+class Metadata(TypedDict, total=False):
+    """The fields that all containers have."""
+
+    ploidy: int
+    time_unit: str | None
+    most_recent_date: float | None
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    sources: tuple[tuple[str, str], ...]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Genealogies(Data):
     """Event times of independent loci, stored flat: locus after locus, ascending within each.
@@ -58,7 +71,12 @@ class Genealogies(Data):
 
     @classmethod
     def from_times(
-        cls, coalescent_times: Any, sample_times: Any | None = None, **metadata: Any
+        cls,
+        coalescent_times: Times,
+        sample_times: Times | None = None,
+        *,
+        trees: tuple[Tree, ...] = (),
+        **metadata: Unpack[Metadata],
     ) -> Self:
         """Build from times in any order: one row, a (loci, events) array, or ragged rows.
 
@@ -76,10 +94,12 @@ class Genealogies(Data):
                 f"there are {tips.sum():,} samples and {counts.sum():,} coalescences",
                 "Give each locus of n samples exactly n - 1 coalescent times.",
             )
-        return cls(tips=tips, sample_times=samples, coalescent_times=mergers, **metadata)
+        return cls(
+            tips=tips, sample_times=samples, coalescent_times=mergers, trees=trees, **metadata
+        )
 
     @classmethod
-    def from_trees(cls, trees: Sequence[Tree], **metadata: Any) -> Self:
+    def from_trees(cls, trees: Sequence[Tree], **metadata: Unpack[Metadata]) -> Self:
         """Build from one tree per locus."""
         return cls.from_times(
             [tree.coalescent_times for tree in trees],
@@ -132,7 +152,7 @@ class Genealogies(Data):
         return f"{loci} of {tips} tips of {dates}"
 
 
-def _sorted_rows(rows: Sequence[ArrayLike] | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sorted_rows(rows: Times) -> tuple[np.ndarray, np.ndarray]:
     """Rows sorted and laid end to end, and their lengths."""
     if hasattr(rows, "shape") or len(rows) == 0 or np.ndim(rows[0]) == 0:
         table = np.sort(np.atleast_2d(np.asarray(rows, dtype=float)), axis=1)

@@ -1,24 +1,38 @@
 """A table of quantities through time: a column of times or dates, and one for each quantity."""
 
 import re
+from collections.abc import Iterable, Iterator
 from os import PathLike
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
 from jaxcoal.errors import InputError
-from jaxcoal.io.source import Source, blaming
+from jaxcoal.io.source import FileLike, Source, blaming
 from jaxcoal.io.syntax.dates import day_month_order, parse_date
 from jaxcoal.io.syntax.tables import Table, heading, is_missing, read_table
 
-_CLOCKS = {"time": False, "age": False, "date": True, "year": True}
+_ELAPSED, _CALENDAR = ("time", "age"), ("date", "year")
 _LAYOUT = "Head one column time (before the youngest sample) or date, and name the others."
 
 Series = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
+class NamedColumns(Protocol):
+    """A dict of lists or a data frame."""
+
+    def __iter__(self) -> Iterator[str]: ...
+
+    def __getitem__(self, name: str, /) -> Iterable[object]: ...
+
+
+CovariatesOption = FileLike | Table | NamedColumns
+
+
 def read_covariates(
-    given: Any, most_recent_date: float | None = None, years_per_unit: float | None = None
+    given: CovariatesOption,
+    most_recent_date: float | None = None,
+    years_per_unit: float | None = None,
 ) -> Series:
     """Each covariate's ascending times and its values, from a file or a mapping of columns.
 
@@ -27,26 +41,26 @@ def read_covariates(
     table = covariate_table(given)
     with blaming(table.name):
         header = table.rows[0] if table.rows else []
-        clocks = [index for index, name in enumerate(header) if heading(name) in _CLOCKS]
-        if len(clocks) != 1:
-            raise InputError(f"the covariates have {len(clocks)} columns of times", _LAYOUT)
-        if _CLOCKS[heading(header[clocks[0]])]:
-            times = _from_dates(table, clocks[0], most_recent_date, years_per_unit)
+        axes = [i for i, name in enumerate(header) if heading(name) in _ELAPSED + _CALENDAR]
+        if len(axes) != 1:
+            raise InputError(f"the covariates have {len(axes)} columns of times", _LAYOUT)
+        if heading(header[axes[0]]) in _CALENDAR:
+            times = _from_dates(table, axes[0], most_recent_date, years_per_unit)
         else:
-            times = np.array([table.number(row, clocks[0]) for row in range(1, len(table.rows))])
+            times = np.array([table.number(row, axes[0]) for row in range(1, len(table.rows))])
         series: Series = {}
         for column, title in enumerate(header):
             name = re.sub(r"\W+", "_", title).strip("_")
             if name in series:
                 raise InputError(f"two covariates are named {name}", "Rename one.")
-            if name and column != clocks[0]:
+            if name and column != axes[0]:
                 series[name] = _series(table, column, times, name)
         if not series:
             raise InputError("the table has no covariate", _LAYOUT)
         return series
 
 
-def covariate_table(given: Any) -> Table:
+def covariate_table(given: CovariatesOption) -> Table:
     """The cells of a file or of named columns, not yet interpreted."""
     if isinstance(given, Table):
         return given
@@ -61,7 +75,7 @@ def covariate_table(given: Any) -> Table:
     return Table("the covariates", rows, list(range(1, len(rows) + 1)), ",")
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     return str(int(value) if isinstance(value, bool | np.bool_) else value)
 
 
@@ -79,7 +93,9 @@ def _from_dates(table: Table, column: int, zero: float | None, unit: float | Non
     return (zero - np.array(years)) / unit
 
 
-def _series(table: Table, column: int, times: np.ndarray, name: str) -> tuple[Any, Any]:
+def _series(
+    table: Table, column: int, times: np.ndarray, name: str
+) -> tuple[np.ndarray, np.ndarray]:
     rows = [row for row in range(1, len(table.rows)) if not is_missing(table.cell(row, column))]
     rows.sort(key=lambda row: times[row - 1])
     if len(rows) < 2:

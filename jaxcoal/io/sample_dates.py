@@ -5,11 +5,10 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 from jaxcoal.errors import InputError
 from jaxcoal.io.source import Source, blaming
-from jaxcoal.io.syntax.dates import Date, day_month_order, parse_date
+from jaxcoal.io.syntax.dates import Date, DatesOption, day_month_order, parse_date
 from jaxcoal.io.syntax.tables import Table, heading, is_missing, is_number, read_table
 
 DATE_HEADINGS = ("date", "numdate", "collectiondate", "samplingdate", "sampledate", "year")
@@ -32,7 +31,7 @@ class SampleDates:
     are_ages: bool = False
 
 
-def read_dates(dates: Any, names: Iterable[str], order: str | None = None) -> SampleDates:
+def read_dates(dates: DatesOption, names: Iterable[str], order: str | None = None) -> SampleDates:
     """The dates of `names`, from a file, a mapping, or with "names" from the names themselves."""
     if dates == "names":
         return SampleDates(dates_in_names(names), "the samples' names")

@@ -10,7 +10,7 @@ import numpy as np
 from jaxcoal.data import Data
 from jaxcoal.data.local_trees import Link, LocalTrees, Moves
 from jaxcoal.errors import InputError
-from jaxcoal.io.local_trees.newick_rows import Rows, TreeList
+from jaxcoal.io.local_trees.newick_rows import RankedTrees, TreeList
 from jaxcoal.io.local_trees.regions import Regions, assemble
 from jaxcoal.io.source import Source, blaming
 from jaxcoal.io.syntax.newick import parse
@@ -109,7 +109,7 @@ class _Path:
             notes=(_NOTE,) if ploidy is None else (),
         )
 
-    def _moves(self, rows: Rows, adjoins: np.ndarray) -> Moves:
+    def _moves(self, rows: RankedTrees, adjoins: np.ndarray) -> Moves:
         """The moves as written. Tied times would leave them ambiguous if found from the trees."""
         tips = len(rows.sample_times)
         moves = Moves.blank(np.where(adjoins, Link.UNRESOLVED, Link.END))
@@ -124,7 +124,7 @@ class _Path:
         return moves
 
 
-def _time_points(rows: Rows) -> np.ndarray:
+def _time_points(rows: RankedTrees) -> np.ndarray:
     """The distinct times, with those that differ only by rounding taken as one."""
     times = np.unique(rows.times)
     return times[np.diff(times, prepend=-np.inf) > rows.tolerance]

@@ -14,7 +14,7 @@ from jaxcoal.io.syntax.newick import Newick
 _SLACK = 1e-5
 
 
-class Rows(NamedTuple):
+class RankedTrees(NamedTuple):
     """Dated trees as in `LocalTrees`.
 
     Attributes:
@@ -88,7 +88,7 @@ class TreeList:
                 f"trees times samples exceed the limit of {MAX_ENTRIES:,}", "Give fewer trees."
             )
 
-    def rows(self) -> Rows:
+    def rows(self) -> RankedTrees:
         """Date the nodes, and sort each tree's mergers by time."""
         if not self.children:
             raise InputError("there are no trees", "Check the step that wrote the file.")
@@ -113,7 +113,7 @@ class TreeList:
             times = np.round(times / unit) * unit
             points = np.arange(times.max() / unit + 1) * unit
         tolerance = 2 * (mismatch[worst] + unit) + 1e-12 * times.max()
-        return Rows(sample_times, *_by_time(times, children), tolerance, points)
+        return RankedTrees(sample_times, *_by_time(times, children), tolerance, points)
 
 
 def _tip_depths(children: np.ndarray, lengths: np.ndarray) -> np.ndarray:

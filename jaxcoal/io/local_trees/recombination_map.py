@@ -1,12 +1,14 @@
 """Recombination maps: HapMap, Eagle, SHAPEIT and PLINK tables, or an msprime.RateMap."""
 
 import re
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from jaxcoal.errors import InputError
-from jaxcoal.io.source import Source
+from jaxcoal.io.masks import each_of
+from jaxcoal.io.source import FileLike, Source
 from jaxcoal.io.syntax.tables import Table, is_number, read_table
 
 _REMEDY = (
@@ -22,12 +24,23 @@ class RateMap(NamedTuple):
     rate: np.ndarray
 
 
-def read_recombination_map(maps: Any) -> dict[str, RateMap]:
+@runtime_checkable
+class HasRates(Protocol):
+    """An msprime.RateMap, without importing msprime."""
+
+    position: np.ndarray
+    rate: np.ndarray
+
+
+MapOption = FileLike | Sequence[FileLike] | HasRates
+
+
+def read_recombination_map(maps: MapOption) -> dict[str, RateMap]:
     """By contig, or under "" if none is named. `maps` is a path, a RateMap or a list of paths."""
-    if hasattr(maps, "position") and hasattr(maps, "rate"):
+    if isinstance(maps, HasRates):
         return {"": RateMap(np.asarray(maps.position, float), np.asarray(maps.rate, float))}
     found: dict[str, RateMap] = {}
-    for path in maps if isinstance(maps, list | tuple) else [maps]:
+    for path in each_of(maps):
         table = read_table(Source.of(path))
         for contig, rates in _maps(table).items():
             if contig in found:

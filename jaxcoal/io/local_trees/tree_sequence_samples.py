@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,11 +13,15 @@ from jaxcoal.errors import InputError
 if TYPE_CHECKING:
     import tskit
 
+Samples = str | Iterable[str | int]
+
 _NAME_KEYS = ("name", "sample", "sample_id", "individual_id", "variant_data_sample_id", "id")
 
 
 def choose_samples(
-    sequence: tskit.TreeSequence, samples: Any = None, population: str | int | None = None
+    sequence: tskit.TreeSequence,
+    samples: Samples | None = None,
+    population: str | int | None = None,
 ) -> np.ndarray:
     """IDs of the chosen sample nodes.
 
@@ -70,7 +75,7 @@ def _population_id(sequence: tskit.TreeSequence, population: str | int) -> int:
     )
 
 
-def _listed(sequence: tskit.TreeSequence, samples: Any) -> np.ndarray:
+def _listed(sequence: tskit.TreeSequence, samples: Samples) -> np.ndarray:
     by_id = {str(node): [node] for node in sequence.samples().tolist()}
     by_name: dict[str, list[int]] = {}
     labels = []
@@ -93,7 +98,7 @@ def _listed(sequence: tskit.TreeSequence, samples: Any) -> np.ndarray:
     return np.array(chosen, dtype=np.int32)
 
 
-def _name(metadata: Any) -> str | None:
+def _name(metadata: object) -> str | None:
     if isinstance(metadata, bytes):
         try:
             metadata = json.loads(metadata)

@@ -3,11 +3,12 @@
 import calendar
 import datetime
 import re
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 from jaxcoal.data.base import UNITS_PER_YEAR
 from jaxcoal.errors import InputError
+from jaxcoal.io.source import FileLike
 from jaxcoal.options import choose
 
 DAY = 1 / 365.25
@@ -20,9 +21,13 @@ _LATEST_YEAR = 3000
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _YEAR = re.compile(r"[+-]?\d+([.,]\d*)?(e[+-]?\d+)?", re.ASCII)
 _RANGE = re.compile(r"\[(\d{4}\.?\d*):(\d{4}\.?\d*)\]", re.ASCII)
-_CLOCK = re.compile(r"[t ]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|utc|[+-]\d\d:?\d\d)?$")
+_TIME_OF_DAY = re.compile(r"[t ]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|utc|[+-]\d\d:?\d\d)?$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/. ]) ?(\d\d?)[-/. ] ?(\d{4})", re.ASCII)
+
+DateLike = str | float | datetime.date
+# A file, the word "names", or each sample's date.
+DatesOption = FileLike | Mapping[str, DateLike]
 
 
 class Date(NamedTuple):
@@ -35,7 +40,7 @@ class Date(NamedTuple):
 class Dating(NamedTuple):
     """The options of `jaxcoal.read` that set the time axis."""
 
-    dates: Any = None
+    dates: DatesOption | None = None
     date_order: str | None = None
     most_recent_date: float | None = None
     time_unit: str | None = None
@@ -45,7 +50,7 @@ class Dating(NamedTuple):
         return (YEARS_ASSUMED,) if self.most_recent_date and self.time_unit is None else ()
 
 
-def decimal_year(value: Any, order: str | None = None) -> float:
+def decimal_year(value: DateLike, order: str | None = None) -> float:
     """A date, a number or the text of either, as a decimal year."""
     return parse_date(str(value), order).year
 
@@ -95,7 +100,7 @@ def unit_name(unit: str) -> str:
 
 
 def _plain(text: str) -> str:
-    return _WEEKDAY.sub("", _CLOCK.sub("", " ".join(text[:100].lower().split())))
+    return _WEEKDAY.sub("", _TIME_OF_DAY.sub("", " ".join(text[:100].lower().split())))
 
 
 def _numeric_date(text: str) -> Date:

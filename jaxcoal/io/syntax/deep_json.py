@@ -2,16 +2,19 @@
 
 import json
 import re
-from typing import Any
+from typing import TypeAlias
 
 from jaxcoal.errors import InputError
+
+Json: TypeAlias = "dict[str, Json] | list[Json] | str | float | None"
+JsonObject: TypeAlias = dict[str, Json]
 
 _BLANKS = re.compile(r"[ \t\n\r]*")
 _CLOSERS = {"{": "}", "[": "]"}
 
 
-def loads(text: str) -> Any:
-    """Parse JSON, or say where it is broken."""
+def loads(text: str) -> JsonObject:
+    """Parse text that opens with a brace, or say where it is broken."""
     try:
         try:
             return json.loads(text)
@@ -38,7 +41,7 @@ class _Cursor:
             raise json.JSONDecodeError(f"Expecting {expected or 'the end'}", self.text, self.at)
         self.at += 1
 
-    def value(self) -> Any:
+    def value(self) -> Json:
         """A scalar, or a container that is opened but still empty."""
         if (mark := self.peek()) in _CLOSERS:
             self.take(mark)
@@ -47,10 +50,11 @@ class _Cursor:
         return scalar
 
 
-def _loads_without_recursion(text: str) -> Any:
+def _loads_without_recursion(text: str) -> JsonObject:
     cursor = _Cursor(text)
-    root = cursor.value()
-    unclosed = [root]
+    cursor.take("{")
+    root: JsonObject = {}
+    unclosed: list[JsonObject | list[Json]] = [root]
     while unclosed:
         container = unclosed[-1]
         if cursor.peek() == ("}" if isinstance(container, dict) else "]"):

@@ -19,7 +19,7 @@ COMMENT = r"\[(?:[^\[\]]++|\[[^\[\]]*+\])*+\]"
 _STATEMENT = re.compile(rf"""(?:[^;'"\[]++|{QUOTED}|{COMMENT}|(?!{_OPENS})['"])*+;""")
 _QUOTED_OR_COMMENT = re.compile(rf"""(?=['"\[])({QUOTED}|{COMMENT})""")
 _PUNCTUATION = re.compile(r"([(),])")
-# Stand-ins for quoted names and comments while the text is split at its punctuation.
+# These replace quoted names and comments while the text is split at its punctuation.
 _NAME_MARK, _COMMENT_MARK = "\0", "\1"
 _REMEDY = "Check that the file is whole, and quote names that hold any of ( ) [ ] , : ;"
 

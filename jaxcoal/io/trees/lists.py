@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from jaxcoal.data import Data
 from jaxcoal.errors import InputError
 from jaxcoal.io.source import Source, blaming
 from jaxcoal.io.syntax import newick
-from jaxcoal.io.syntax.dates import Dating
+from jaxcoal.io.syntax.dates import DatesOption, Dating
 from jaxcoal.io.trees.assembly import as_loci, as_posterior
 from jaxcoal.io.trees.likeness import share_clades, share_nodes
 from jaxcoal.io.trees.timed import Timed, timed
@@ -22,7 +22,7 @@ BURN_IN, MAX_TREES = 0.1, 50
 _STATE = re.compile(r"(state_|gen\.|rep\.)\d+", re.IGNORECASE)
 
 
-class Entry(NamedTuple):
+class TreeText(NamedTuple):
     """A tree not yet parsed: its text, its title, and the names that its labels stand for."""
 
     text: str
@@ -30,7 +30,7 @@ class Entry(NamedTuple):
     names: Mapping[str, str] = {}
 
 
-Entries = Callable[[Source], Iterator[Entry]]
+Entries = Callable[[Source], Iterator[TreeText]]
 
 
 def list_reader(entries: Entries) -> Callable[..., Data]:
@@ -42,7 +42,7 @@ def list_reader(entries: Entries) -> Callable[..., Data]:
         kind: str | None = None,
         burn_in: float | None = None,
         max_trees: int | None = None,
-        dates: Any = None,
+        dates: DatesOption | None = None,
         date_order: str | None = None,
         most_recent_date: float | None = None,
         time_unit: str | None = None,
@@ -69,7 +69,7 @@ def _is_chain(entries: Entries, source: Source) -> bool:
     return len(titles) == 2 and all(_STATE.match(title) for title in titles)
 
 
-def _parsed(entry: Entry, source: Source, index: int) -> Timed:
+def _parsed(entry: TreeText, source: Source, index: int) -> Timed:
     place = f"tree {index + 1:,}"
     with blaming(source.name, place):
         return timed(newick.parse(entry.text), entry.names, source.name, place)

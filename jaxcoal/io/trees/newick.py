@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from jaxcoal.io.source import Source
 from jaxcoal.io.syntax.newick import COMMENT, statements
-from jaxcoal.io.trees.lists import Entry, list_reader
+from jaxcoal.io.trees.lists import TreeText, list_reader
 
 _PREAMBLE = re.compile(rf"(?:\s++|#[^\n]*+|{COMMENT})*+")
 
@@ -19,10 +19,10 @@ def _after_preamble(text: str) -> str:
     return _PREAMBLE.sub("", text, count=1)
 
 
-def _entries(source: Source) -> Iterator[Entry]:
+def _entries(source: Source) -> Iterator[TreeText]:
     for statement in statements(source):
         if (text := _after_preamble(statement)) not in ("", ";"):
-            yield Entry(text)
+            yield TreeText(text)
 
 
 read = list_reader(_entries)

@@ -1,7 +1,6 @@
 """Nextstrain's (Auspice) JSON, versions 1 and 2. Times come from the nodes' dates."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,8 @@ from jaxcoal.data import Data
 from jaxcoal.errors import InputError
 from jaxcoal.io.source import Source, blaming
 from jaxcoal.io.syntax import deep_json
-from jaxcoal.io.syntax.dates import Date, Dating
+from jaxcoal.io.syntax.dates import Date, DatesOption, Dating
+from jaxcoal.io.syntax.deep_json import JsonObject
 from jaxcoal.io.syntax.newick import tips_first
 from jaxcoal.io.trees.assembly import as_loci
 from jaxcoal.io.trees.timed import Timed
@@ -25,7 +25,7 @@ def claims(source: Source, kind: str | None) -> bool:
 def read(
     sources: Sequence[Source],
     *,
-    dates: Any = None,
+    dates: DatesOption | None = None,
     date_order: str | None = None,
     most_recent_date: float | None = None,
     time_unit: str | None = None,
@@ -43,7 +43,7 @@ def read(
     return as_loci(trees, Dating(dates, date_order, most_recent_date, "years"))
 
 
-def _root(document: dict[str, Any]) -> dict[str, Any]:
+def _root(document: JsonObject) -> JsonObject:
     root = document.get("tree", document)
     if isinstance(root, list) and len(root) > 1:
         raise InputError(
@@ -55,14 +55,14 @@ def _root(document: dict[str, Any]) -> dict[str, Any]:
     return root
 
 
-def _timed(root: dict[str, Any], file: str) -> Timed:
+def _timed(root: JsonObject, file: str) -> Timed:
     parents: list[int] = []
     years, names, is_tip = [], [], []
-    waiting = [(root, -1)]
+    waiting: list[tuple[object, int]] = [(root, -1)]
     while waiting:
         node, parent = waiting.pop()
         children = (node.get("children") or []) if isinstance(node, dict) else None
-        if not isinstance(children, list):
+        if not isinstance(node, dict) or not isinstance(children, list):
             raise InputError("a node of the tree is malformed", _REMEDY)
         waiting.extend((child, len(parents)) for child in reversed(children))
         name = node.get("name", node.get("strain"))
@@ -76,7 +76,7 @@ def _timed(root: dict[str, Any], file: str) -> Timed:
     return Timed(tree, file, stated={names[tip]: Date(years[tip]) for tip in tips})
 
 
-def _year(node: dict[str, Any], name: str) -> float:
+def _year(node: JsonObject, name: str) -> float:
     attributes = node.get("node_attrs", node.get("attr"))
     date = attributes.get("num_date") if isinstance(attributes, dict) else None
     year = date.get("value") if isinstance(date, dict) else date

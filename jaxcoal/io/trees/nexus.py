@@ -7,7 +7,7 @@ from jaxcoal.errors import InputError
 from jaxcoal.io.source import Source
 from jaxcoal.io.syntax.newick import COMMENT, QUOTED
 from jaxcoal.io.syntax.nexus import commands, is_nexus, words
-from jaxcoal.io.trees.lists import Entry, list_reader
+from jaxcoal.io.trees.lists import TreeText, list_reader
 
 _TITLE = re.compile(rf"((?:{QUOTED}|{COMMENT}|[^=\[(])*+)=")
 _TRANSLATION = re.compile(rf"(?:{QUOTED}|{COMMENT}|[^,])++")
@@ -18,7 +18,7 @@ def claims(source: Source, kind: str | None) -> bool:
     return is_nexus(source)
 
 
-def _entries(source: Source) -> Iterator[Entry]:
+def _entries(source: Source) -> Iterator[TreeText]:
     names: dict[str, str] = {}
     for block, name, text in commands(source):
         if block == "taxa" and name == "taxlabels":
@@ -32,7 +32,7 @@ def _entries(source: Source) -> Iterator[Entry]:
                 raise InputError(
                     "a tree command has no equals sign", "Write tree NAME = (...);", source.name
                 )
-            yield Entry(text[title.end() :], "".join(words(title[1])).lstrip("*"), names)
+            yield TreeText(text[title.end() :], "".join(words(title[1])).lstrip("*"), names)
 
 
 def _numbered(taxa: list[str]) -> dict[str, str]:

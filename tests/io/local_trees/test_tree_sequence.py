@@ -13,7 +13,7 @@ import jaxcoal
 from benchmarks.local_tree_simulations import simulate
 from jaxcoal.data import PosteriorSample
 from jaxcoal.data.local_trees import Link, batches
-from jaxcoal.io.local_trees import tree_sequence_edges, tree_sequence_rows
+from jaxcoal.io.local_trees import tree_sequence_rows
 from tests.io.saving import read_text, refusal, saved, says
 
 
@@ -49,7 +49,7 @@ def anonymous(sequence):
 @pytest.mark.parametrize("model", ["hudson", msprime.BetaCoalescent(alpha=1.1)])
 def test_rows_are_tskits_trees(monkeypatch, model):
     monkeypatch.setattr(batches, "_BATCH_ENTRIES", 1)
-    monkeypatch.setattr(tree_sequence_edges, "_TREES_PER_WINDOW", 7)
+    monkeypatch.setattr(tree_sequence_rows, "_TREES_PER_WINDOW", 7)
     sequence = simulate("constant", 12, 60.0, seed=1, model=model)
     data = jaxcoal.read(sequence)
     assert len(data) == sequence.num_trees > 130
@@ -97,7 +97,7 @@ def test_without_individuals_ploidy_is_two_with_a_note():
 
 def test_samples_by_individual_or_by_node(monkeypatch, sequence):
     expected = jaxcoal.read(sequence.simplify([2, 3, 6, 7])).coalescent_times
-    monkeypatch.setattr(tree_sequence_edges, "_TREES_PER_WINDOW", 7)
+    monkeypatch.setattr(tree_sequence_rows, "_TREES_PER_WINDOW", 7)
     for samples in ("tsk_1,tsk_3", "2, 3, 6, 7", np.array([2, 3, 6, 7])):
         data = jaxcoal.read(sequence, samples=samples)
         np.testing.assert_array_equal(data.coalescent_times, expected)
