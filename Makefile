@@ -2,13 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # Two test processes share the cores, so each keeps to one BLAS thread.
-PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile
+WORKERS ?= 2
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n $(WORKERS) --dist loadfile
 
-.PHONY: demo test test-slow lint
+.PHONY: demo test test-slow test-floors lint
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --editable ".[dev]" $(PIP_OPTIONS)
 	touch $@
 
 demo: $(VENV)/installed
@@ -21,6 +22,12 @@ test: $(VENV)/installed
 
 test-slow: $(VENV)/installed
 	$(PYTEST) -m slow
+
+# The tests, with every direct dependency at the lowest version that pyproject.toml allows.
+test-floors:
+	mkdir -p .venv-floors
+	$(PYTHON) .ci/floors.py > .venv-floors/floors.txt
+	$(MAKE) test VENV=.venv-floors PIP_OPTIONS="--constraint .venv-floors/floors.txt"
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
