@@ -41,7 +41,7 @@ def test_links_and_flags_exist(page):
 
 @pytest.fixture
 def users_files(tmp_path, monkeypatch):
-    """Small stand-ins for the files that the examples name, and fits cut short."""
+    """Small versions of the files that the examples name, and fits cut short."""
     monkeypatch.chdir(tmp_path)
     Path("model.yaml").write_text(
         "time_units: generations\ndemes:\n- name: a\n  epochs:\n"

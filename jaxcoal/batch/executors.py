@@ -8,7 +8,7 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
-from typing import Any
+from multiprocessing.connection import Connection
 
 from jaxcoal.errors import InputError, require
 
@@ -32,7 +32,7 @@ def local_processes(workers: int) -> Iterator[Executor]:
         lifeline.close()
 
 
-def _start_worker(lifeline: Any) -> None:
+def _start_worker(lifeline: Connection) -> None:
     def leave_with_driver() -> None:
         lifeline.poll(None)
         os._exit(0)

@@ -11,15 +11,16 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from functools import lru_cache
 from queue import SimpleQueue
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jaxtyping import PyTree
 
 from jaxcoal.errors import InputError
-from jaxcoal.runtime.compilation import Call, disk_cache, execute
-from jaxcoal.runtime.devices import find_devices
+from jaxcoal.runtime.compilation import CompiledCall, disk_cache, execute
+from jaxcoal.runtime.devices import DeviceChoice, find_devices
 from jaxcoal.runtime.running import THREAD, one_blas_thread
 from jaxcoal.runtime.settings import Settings
 
@@ -29,11 +30,12 @@ _FITS_PER_LANE = 3
 # A call on more data than this fills a device alone, and would seldom share its shapes.
 _MOST_BYTES = 2_000_000
 
-Task = Callable[[], Any]
+T = TypeVar("T")
+Task = Callable[[], T]
 
 
-class _Request(NamedTuple):
-    call: Call
+class _WaitingCall(NamedTuple):
+    call: CompiledCall
     arrays: list[np.ndarray]
     reply: Future
 
@@ -44,8 +46,8 @@ class _Done(NamedTuple):
 
 
 def side_by_side(
-    tasks: Iterable[Task], device: Any = None, lanes: int | None = None
-) -> Iterator[tuple[int, Any]]:
+    tasks: Iterable[Task[T]], device: DeviceChoice = None, lanes: int | None = None
+) -> Iterator[tuple[int, T | Exception]]:
     """Each task's index and its result or exception, as it finishes. Few are held at a time."""
     devices = find_devices(device) or jax.local_devices()
     devices = tuple(each for each in devices if each.process_index == jax.process_index())
@@ -63,7 +65,7 @@ def side_by_side(
         yield index, result
 
 
-def _attempt(task: Task) -> Any:
+def _attempt(task: Task[T]) -> T | Exception:
     try:
         return task()
     except Exception as error:
@@ -71,15 +73,15 @@ def _attempt(task: Task) -> Any:
 
 
 class _Lanes:
-    def __init__(self, devices: tuple[Any, ...], lanes: int) -> None:
+    def __init__(self, devices: tuple[jax.Device, ...], lanes: int) -> None:
         self.devices, self.lanes, self.width = devices, lanes, lanes * len(devices)
-        self._inbox: SimpleQueue[_Request | _Done] = SimpleQueue()
-        self._waiting: dict[Call, list[_Request]] = {}
+        self._inbox: SimpleQueue[_WaitingCall | _Done] = SimpleQueue()
+        self._waiting: dict[CompiledCall, list[_WaitingCall]] = {}
         self._computing = 0
-        self._homes: dict[int, Any] = {}  # the device of each fit under way
+        self._homes: dict[int, jax.Device] = {}  # the device of each fit under way
         self._stopped = False
 
-    def run(self, tasks: Iterable[Task]) -> Iterator[tuple[int, Any]]:
+    def run(self, tasks: Iterable[Task[T]]) -> Iterator[tuple[int, T | Exception]]:
         supply = enumerate(tasks)
         most = self.width * (_FITS_PER_LANE if self.lanes > 1 else 1)
         try:
@@ -95,12 +97,12 @@ class _Lanes:
         finally:
             self._stop()
 
-    def _start(self, number: int, task: Task) -> None:
+    def _start(self, number: int, task: Task[T]) -> None:
         home = min(self.devices, key=list(self._homes.values()).count)
 
         def work() -> None:
             THREAD.execute = self._execute
-            result: Any = InterruptedError("the fit was stopped")
+            result: T | Exception = InterruptedError("the fit was stopped")
             try:
                 with jax.default_device(home):
                     result = _attempt(task)
@@ -111,13 +113,13 @@ class _Lanes:
         self._computing += 1
         threading.Thread(target=work, daemon=True).start()
 
-    def _execute(self, call: Call, arrays: list[Any], settings: Settings) -> Any:
+    def _execute(self, call: CompiledCall, arrays: list[np.ndarray], settings: Settings) -> PyTree:
         """On a fit's thread: hand the call over, and wait for its lane of the result."""
         if self._stopped:
             raise InterruptedError("the batch was stopped")
         if self.lanes == 1 or not 0 < sum(each.nbytes for each in arrays) <= _MOST_BYTES:
             return execute(call, arrays, settings)
-        request = _Request(call, [np.asarray(each) for each in arrays], Future())
+        request = _WaitingCall(call, [np.asarray(each) for each in arrays], Future())
         self._inbox.put(request)
         return request.reply.result()
 
@@ -146,7 +148,7 @@ class _Lanes:
         if not self._waiting[call]:
             del self._waiting[call]
 
-    def _together(self, call: Call, rows: list[list[np.ndarray]]) -> list[Any]:
+    def _together(self, call: CompiledCall, rows: list[list[np.ndarray]]) -> list[PyTree]:
         padded = rows + rows[:1] * (self.width - len(rows))
         with jax.enable_x64(True):
             program = stacked(call, self.devices)
@@ -175,7 +177,7 @@ class _Lanes:
 
 
 @lru_cache(maxsize=64)
-def stacked(call: Call, devices: tuple[Any, ...]) -> Any:
+def stacked(call: CompiledCall, devices: tuple[jax.Device, ...]) -> jax.stages.Wrapped:
     """The call on arrays with a first axis of lanes, split over the devices."""
     mesh, split = Mesh(np.array(devices), ("fits",)), PartitionSpec("fits")
     # Each device has its own loops, so none waits for another's longest trajectory.

@@ -3,16 +3,23 @@
 from collections.abc import Iterable
 from functools import partial
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jaxcoal
 from jaxcoal.data import Data
 from jaxcoal.errors import InputError
 from jaxcoal.results import Fit
 
+if TYPE_CHECKING:
+    from jaxcoal.runtime.devices import DeviceChoice
+
 
 def fit_many(
-    datasets: Iterable[Any], *, device: Any = None, lanes: int | None = None, **options: Any
+    datasets: Iterable[Any],
+    *,
+    device: "DeviceChoice" = None,
+    lanes: int | None = None,
+    **options: Any,
 ) -> list[Fit | Exception]:
     """Fit each data set on its own, in compiled programs that all of them share.
 

@@ -8,7 +8,7 @@ import time
 from contextlib import nullcontext, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jaxcoal
 from jaxcoal.batch.jobs import Job, Outcome, finished, record_in
@@ -81,7 +81,7 @@ def _compute(job: Job, key: str, orders: Orders) -> Fit | Outcome:
     return fit
 
 
-def _conclude(job: Job, result: Any, orders: Orders) -> Outcome:
+def _conclude(job: Job, result: Fit | Outcome | Exception, orders: Orders) -> Outcome:
     if isinstance(result, Fit):
         try:
             with _SAVING:

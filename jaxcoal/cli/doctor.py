@@ -4,13 +4,16 @@ import os
 import platform
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 import jaxcoal
 from jaxcoal.cli.screen import Screen
 from jaxcoal.runtime.cores import available_cores
+
+if TYPE_CHECKING:
+    import jax
 
 _LIBRARIES = ("jax", "jaxlib", "numpyro", "blackjax", "optax", "equinox", "numpy", "scipy", "tskit")
 _EXTRAS = {
@@ -60,7 +63,7 @@ def _version(name: str) -> str | None:
         return None
 
 
-def _computes_in_float64(device: Any) -> bool:
+def _computes_in_float64(device: "jax.Device") -> bool:
     import jax
     import numpy as np
 

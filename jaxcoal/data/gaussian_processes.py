@@ -1,4 +1,4 @@
-"""Gauss-Markov processes of unit scale, on a clock that runs from 0 to about 1.
+"""Gauss-Markov processes of unit scale, in a time that runs from 0 to about 1.
 
 The simulator, the grid-free sampler and saved fits all use them, so they need NumPy only. A state
 is the value, followed by the slope if the process has one. It starts as a standard normal.
@@ -6,9 +6,14 @@ is the value, followed by the slope if the process has one. It starts as a stand
 
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar, TypeVar
 
 import numpy as np
+
+if TYPE_CHECKING:
+    import jax
+
+Gaps = TypeVar("Gaps", np.ndarray, "jax.Array")
 
 
 @dataclass(frozen=True)
@@ -19,7 +24,7 @@ class Process:
     title: ClassVar[str]
     order: ClassVar[int] = 1  # numbers in a state
 
-    def transition(self, gap: Any, xp: ModuleType = np) -> tuple[Any, Any]:
+    def transition(self, gap: Gaps, xp: ModuleType = np) -> tuple[Gaps, Gaps]:
         """The linear function and the lower Cholesky factor of the noise's covariance.
 
         Each is (order, order, *gap.shape). `xp` is `numpy` or `jax.numpy`.
@@ -38,12 +43,12 @@ class Process:
         raise NotImplementedError
 
 
-class Brownian(Process):
+class BrownianProcess(Process):
     """Independent Gaussian steps."""
 
     name, title = "brownian", "Brownian motion"
 
-    def transition(self, gap: Any, xp: ModuleType = np) -> tuple[Any, Any]:
+    def transition(self, gap: Gaps, xp: ModuleType = np) -> tuple[Gaps, Gaps]:
         return xp.ones_like(gap)[None, None], xp.sqrt(gap)[None, None]
 
     def path(self, times: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -54,14 +59,14 @@ class Brownian(Process):
 
 
 @dataclass(frozen=True)
-class OrnsteinUhlenbeck(Process):
-    """A stationary process of unit variance. Correlation falls by e in 1 / `reversion`."""
+class OuProcess(Process):
+    """Ornstein-Uhlenbeck: stationary, of unit variance. Correlation falls by e in 1 / reversion."""
 
     name, title = "ou", "an Ornstein-Uhlenbeck process"
 
     reversion: float = 3.0
 
-    def transition(self, gap: Any, xp: ModuleType = np) -> tuple[Any, Any]:
+    def transition(self, gap: Gaps, xp: ModuleType = np) -> tuple[Gaps, Gaps]:
         decay = -self.reversion * gap
         return xp.exp(decay)[None, None], xp.sqrt(-xp.expm1(2 * decay))[None, None]
 
@@ -78,13 +83,13 @@ class OrnsteinUhlenbeck(Process):
         return np.array([weights]) / np.expm1(-2 * whole)
 
 
-class IntegratedBrownian(Process):
+class IbmProcess(Process):
     """A process whose slope is Brownian motion."""
 
     name, title = "ibm", "integrated Brownian motion"
     order = 2
 
-    def transition(self, gap: Any, xp: ModuleType = np) -> tuple[Any, Any]:
+    def transition(self, gap: Gaps, xp: ModuleType = np) -> tuple[Gaps, Gaps]:
         one, zero, root = xp.ones_like(gap), xp.zeros_like(gap), xp.sqrt(gap)
         spread = [[gap * root / 3**0.5, zero], [root * 3**0.5 / 2, root / 2]]
         return xp.array([[one, gap], [zero, one]]), xp.array(spread)
@@ -108,6 +113,4 @@ class IntegratedBrownian(Process):
         )
 
 
-PROCESSES: dict[str, type[Process]] = {
-    process.name: process for process in (Brownian, OrnsteinUhlenbeck, IntegratedBrownian)
-}
+PROCESSES: dict[str, type[Process]] = {each.name: each for each in Process.__subclasses__()}

@@ -14,7 +14,7 @@ from jaxcoal.errors import InputError
 from jaxcoal.fitting.fit import fit
 from jaxcoal.likelihoods.hmm.defaults import STATES, Depth
 from jaxcoal.likelihoods.hmm.model import PairModel
-from jaxcoal.likelihoods.hmm.posterior import posteriors
+from jaxcoal.likelihoods.hmm.skipping import posteriors
 from jaxcoal.likelihoods.hmm.tracks import Track, tracks_of
 from jaxcoal.results import Fit
 from jaxcoal.results.decoding import DecodedPair, Decoding

@@ -2,37 +2,40 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import jax
 import numpy as np
 from jax.experimental.compilation_cache import compilation_cache
+from jaxtyping import ArrayLike, PyTree
 
 from jaxcoal.runtime.settings import Settings
+
+T = TypeVar("T")
 
 _CONFIG: Any = jax.config  # its options are attributes that a type checker cannot see
 _COMPILING = threading.RLock()
 _CACHE_OPTIONS = ("jax_compilation_cache_dir", "jax_persistent_cache_min_compile_time_secs")
 
 
-class Call(NamedTuple):
+class CompiledCall(NamedTuple):
     """A function with all that decides its program. Calling it supplies the arrays.
 
     Attributes:
         signature: the arguments' leaves, with shapes in place of arrays.
     """
 
-    function: Callable[..., Any]
-    structure: Any
-    signature: tuple[Any, ...]
+    function: Callable[..., PyTree]
+    structure: jax.tree_util.PyTreeDef
+    signature: tuple[Hashable, ...]
 
     @classmethod
-    def of(cls, function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Self, list]:
+    def of(cls, function: Callable[..., PyTree], arguments: tuple) -> tuple[Self, list]:
         """The call, and its arrays. Floats count as arrays; all other leaves are static."""
         leaves, structure = jax.tree.flatten(arguments)
         leaves = [np.asarray(leaf) if isinstance(leaf, float) else leaf for leaf in leaves]
@@ -45,10 +48,10 @@ class Call(NamedTuple):
         traced = (leaf for leaf in self.signature if isinstance(leaf, _Shape))
         return [jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=x.sharding) for x in traced]
 
-    def flat(self) -> Callable[..., Any]:
+    def flat(self) -> Callable[..., PyTree]:
         """The function of the arrays alone."""
 
-        def flat(*arrays: Any) -> Any:
+        def flat(*arrays: jax.Array) -> PyTree:
             supply = iter(arrays)
             leaves = (next(supply) if isinstance(x, _Shape) else x for x in self.signature)
             return self.function(*jax.tree.unflatten(self.structure, leaves))
@@ -62,23 +65,23 @@ class _Shape(NamedTuple):
 
     shape: tuple[int, ...]
     dtype: np.dtype
-    sharding: Any
+    sharding: jax.sharding.Sharding | None
 
     @classmethod
-    def of(cls, array: Any) -> Self:
-        split = isinstance(array, jax.Array) and len(array.sharding.device_set) > 1
-        return cls(array.shape, array.dtype, array.sharding if split else None)
+    def of(cls, array: np.ndarray | np.generic | jax.Array) -> Self:
+        on = array.sharding if isinstance(array, jax.Array) else None
+        return cls(array.shape, array.dtype, on if on and len(on.device_set) > 1 else None)
 
 
-def compiled(function: Callable[..., Any], settings: Settings) -> Callable[..., Any]:
+def compiled(function: Callable[..., T], settings: Settings) -> Callable[..., T]:
     """Like `jax.jit`, but with the persistent cache on and compile time booked in `settings`.
 
     Arrays and floats among the arguments' leaves are traced; all other leaves are static.
     `function` keys the cache, so it should not be a fresh closure.
     """
 
-    def run(*arguments: Any) -> Any:
-        call, arrays = Call.of(function, arguments)
+    def run(*arguments: PyTree) -> T:
+        call, arrays = CompiledCall.of(function, arguments)
         if settings.execute is not None:
             return settings.execute(call, arrays, settings)
         return execute(call, arrays, settings)
@@ -86,7 +89,7 @@ def compiled(function: Callable[..., Any], settings: Settings) -> Callable[..., 
     return run
 
 
-def execute(call: Call, arrays: list[Any], settings: Settings) -> Any:
+def execute(call: CompiledCall, arrays: Sequence[ArrayLike], settings: Settings) -> PyTree:
     """Run a call on its own, compiling it if it is new."""
     with _COMPILING, booking(settings):
         program = _program(call, jax.enable_x64.value, jax.default_device.value)
@@ -95,21 +98,21 @@ def execute(call: Call, arrays: list[Any], settings: Settings) -> Any:
     return jax.device_get(results) if len(settings.devices) > 1 else results
 
 
-def _is_array(leaf: Any) -> bool:
+def _is_array(leaf: object) -> bool:
     return isinstance(leaf, np.ndarray | np.generic | jax.Array)
 
 
 @lru_cache(maxsize=128)
-def _program(call: Call, x64: bool, device: Any) -> Any:
+def _program(call: CompiledCall, x64: bool, device: jax.Device | None) -> jax.stages.Compiled:
     lowered = jax.jit(call.flat()).lower(*call.shapes)
     with disk_cache():
         return lowered.compile(_compiler_options())
 
 
 @cache
-def _compiler_options() -> dict[str, Any]:
+def _compiler_options() -> dict[str, str | bool]:
     """XLA's older code generator for CPUs, in the versions that have it. It takes half as long."""
-    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+    options: dict[str, str | bool] = {"xla_cpu_use_fusion_emitters": False}
     try:
         jax.jit(lambda: ()).lower().compile(options)
     except jax.errors.JaxRuntimeError:
@@ -154,7 +157,7 @@ def booking(settings: Settings) -> Iterator[None]:
 
 @cache
 def _listen() -> None:
-    def record(event: str, start_time: float, end_time: float, **details: Any) -> None:
+    def record(event: str, start_time: float, end_time: float, **details: str | int) -> None:
         if event.startswith("/jax/core/compile/") and (ledger := _LEDGER.get()):
             ledger.add(start_time, end_time)
 
@@ -175,7 +178,7 @@ class _DiskCache:
 
     def __init__(self) -> None:
         self._lock, self._holders = threading.Lock(), 0
-        self._before: list[Any] | None = None
+        self._before: list[object] | None = None
 
     def __enter__(self) -> None:
         with self._lock:
@@ -202,7 +205,7 @@ def disk_cache() -> _DiskCache:
     return _DISK_CACHE
 
 
-def _configure(values: list[Any]) -> None:
+def _configure(values: list[object]) -> None:
     for name, value in zip(_CACHE_OPTIONS, values, strict=True):
         jax.config.update(name, value)
     compilation_cache.reset_cache()

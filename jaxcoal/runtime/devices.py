@@ -1,16 +1,19 @@
 """Turn the user's word for a device into JAX's devices."""
 
 import re
-from typing import Any
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import jax
 
 from jaxcoal.errors import InputError
 
+DeviceChoice: TypeAlias = str | jax.Device | Sequence[jax.Device] | None
+
 _NAME = re.compile(r"(?:(cpu|gpu|cuda|rocm)(?::(\d+|all))?|(all))")
 
 
-def find_devices(device: Any) -> tuple[Any, ...]:
+def find_devices(device: DeviceChoice) -> tuple[jax.Device, ...]:
     """The devices that `device` names. None names none, which leaves the choice to JAX.
 
     Args:
@@ -27,13 +30,13 @@ def find_devices(device: Any) -> tuple[Any, ...]:
     return devices
 
 
-def first_local(devices: tuple[Any, ...]) -> Any:
+def first_local(devices: tuple[jax.Device, ...]) -> jax.Device | None:
     """Where this process does the work that is not spread."""
     local = (each for each in devices if each.process_index == jax.process_index())
     return next(local, jax.default_device.value)
 
 
-def _named(name: str) -> tuple[Any, ...]:
+def _named(name: str) -> tuple[jax.Device, ...]:
     if not (match := _NAME.fullmatch(name)):
         raise _unknown(name)
     platform, which = match[1], match[2] or match[3] or "0"
@@ -60,5 +63,5 @@ def _named(name: str) -> tuple[Any, ...]:
     return (local[int(which)],)
 
 
-def _unknown(device: Any) -> InputError:
+def _unknown(device: object) -> InputError:
     return InputError(f"there is no device {device!r}", "Choose cpu, gpu, gpu:N or all.")

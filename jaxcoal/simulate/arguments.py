@@ -1,7 +1,5 @@
 """Checks that the simulators share."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,7 +9,7 @@ from jaxcoal.errors import InputError
 def sampling_times(samples: int | ArrayLike) -> np.ndarray:
     """(samples,) ascending times, from a count or from a list of times."""
     if np.ndim(samples) == 0:
-        return np.zeros(whole(samples, "the number of samples", least=2))
+        return np.zeros(whole(np.asarray(samples).item(), "the number of samples", least=2))
     times = np.asarray(samples, dtype=float)
     if times.ndim != 1 or len(times) < 2 or not np.all(np.isfinite(times) & (times >= 0)):
         raise InputError(
@@ -21,7 +19,7 @@ def sampling_times(samples: int | ArrayLike) -> np.ndarray:
     return np.sort(times)
 
 
-def whole(value: Any, name: str, least: int = 1) -> int:
+def whole(value: float, name: str, least: int = 1) -> int:
     """`value` as an integer of at least `least`."""
     if not (value >= least and float(value).is_integer()):
         raise InputError(f"{name} is {value}", f"Give a whole number of at least {least}.")

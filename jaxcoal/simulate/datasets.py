@@ -18,7 +18,7 @@ _MOST_TIPS = 20_000_000  # over all loci; a gigabyte of Newick
 
 
 @dataclass
-class Dataset:
+class Simulation:
     """Files by name, and for each that can be fitted the flags it needs.
 
     A flag's value that is a `Path` is another of the files.
@@ -34,7 +34,7 @@ class Dataset:
             self.flags[name] = {flag: value for flag, value in flags.items() if value is not None}
 
 
-def simulate_dataset(scenario: Scenario, sample_times: np.ndarray, seed: int) -> Dataset:
+def simulate_dataset(scenario: Scenario, sample_times: np.ndarray, seed: int) -> Simulation:
     """Trees, sequences if the scenario has a mutation rate, and the true N(t)."""
     has_rates = scenario.mutation_rate or scenario.recombination_rate
     if has_rates and scenario.sequence_length is None:
@@ -44,14 +44,14 @@ def simulate_dataset(scenario: Scenario, sample_times: np.ndarray, seed: int) ->
             f"{scenario.loci:,} loci of {len(sample_times):,} samples are too many to write",
             "Use fewer, or keep their times in memory with jaxcoal.simulate.genealogies.",
         )
-    dataset = Dataset()
+    dataset = Simulation()
     add_data = _add_chromosomes if scenario.recombination_rate else _add_loci
     oldest = add_data(dataset, scenario, sample_times, seed)
     dataset.add("truth.csv", _truth(scenario, oldest))
     return dataset
 
 
-def _add_loci(dataset: Dataset, scenario: Scenario, times: np.ndarray, seed: int) -> float:
+def _add_loci(dataset: Simulation, scenario: Scenario, times: np.ndarray, seed: int) -> float:
     ploidy, loci = scenario.ploidy, scenario.loci
     data = genealogies(
         scenario.demography, times, loci=loci, ploidy=ploidy, seed=seed, topologies=True
@@ -75,7 +75,9 @@ def _add_loci(dataset: Dataset, scenario: Scenario, times: np.ndarray, seed: int
     return float(data.coalescent_times.max())
 
 
-def _add_chromosomes(dataset: Dataset, scenario: Scenario, times: np.ndarray, seed: int) -> float:
+def _add_chromosomes(
+    dataset: Simulation, scenario: Scenario, times: np.ndarray, seed: int
+) -> float:
     if scenario.loci > 1:
         raise InputError(
             "with recombination, one chromosome is simulated at a time",

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
@@ -14,6 +15,7 @@ from jaxcoal.simulate.arguments import positive, sampling_times, whole
 
 if TYPE_CHECKING:
     import tskit
+    from msprime import Demography as MsprimeDemography
 
 
 def tree_sequence(
@@ -57,7 +59,7 @@ def tree_sequence(
     return msprime.sim_mutations(ancestry, rate=rate, random_seed=seeds[1]) if rate else ancestry
 
 
-def _translate(demography: Demography, msprime: Any) -> Any:
+def _translate(demography: Demography, msprime: ModuleType) -> MsprimeDemography:
     """The same history as msprime's Demography."""
     with jax.enable_x64(True):
         breaks = np.unique(np.append(0.0, np.asarray(demography.breakpoints())))

@@ -5,14 +5,14 @@ as its chance. One loop serves all four, since samples of one date are a special
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 from numpy.typing import ArrayLike
 
 from jaxcoal.data.gaussian_processes import PROCESSES, Process
@@ -24,7 +24,7 @@ from jaxcoal.simulate.arguments import positive, sampling_times, whole
 _MOST_PROPOSALS = 2_000_000  # per replicate
 
 # (key, state, earlier time, later time) -> (state, log N) at the later time
-Evolve = Callable[[Array, Any, Array, Array], tuple[Any, Array]]
+Evolve = Callable[[Array, PyTree, Array, Array], tuple[PyTree, Array]]
 
 
 class ProcessDraws(NamedTuple):
@@ -108,12 +108,12 @@ def gaussian_process_times(
         return ProcessDraws(np.array(walks.mergers), np.exp(np.asarray(walks.log_sizes)[:, order]))
 
 
-class _Walk(NamedTuple):
+class _Thinning(NamedTuple):
     """One replicate on its way into the past."""
 
     key: Array
     time: Array
-    state: Any
+    state: Array | None
     merged: Array
     mergers: Array
     marked: Array
@@ -123,11 +123,13 @@ class _Walk(NamedTuple):
 
 
 @eqx.filter_jit
-def _fixed(keys: Array, demography: Demography, samples: Any, bound: Any, ploidy: int) -> _Walk:
+def _fixed(
+    keys: Array, demography: Demography, samples: np.ndarray, bound: np.ndarray, ploidy: int
+) -> _Thinning:
     def evolve(key: Array, state: None, earlier: Array, later: Array) -> tuple[None, Array]:
         return None, demography.log_size(later)
 
-    def one(key: Array) -> _Walk:
+    def one(key: Array) -> _Thinning:
         return _thin(key, evolve, None, samples, jnp.zeros(0), bound, jnp.inf, ploidy)
 
     return lax.map(one, keys, batch_size=min(len(keys), 256))
@@ -135,11 +137,16 @@ def _fixed(keys: Array, demography: Demography, samples: Any, bound: Any, ploidy
 
 @eqx.filter_jit
 def _random(
-    each: tuple, unit: Process, samples: Any, marks: Any, numbers: Any, ploidy: int
-) -> _Walk:
+    each: tuple,
+    unit: Process,
+    samples: np.ndarray,
+    marks: np.ndarray,
+    numbers: np.ndarray,
+    ploidy: int,
+) -> _Thinning:
     bound, span, until = numbers
 
-    def one(replicate: tuple[Array, ...]) -> _Walk:
+    def one(replicate: tuple[Array, ...]) -> _Thinning:
         key, level, scale = replicate
 
         def evolve(key: Array, state: Array, earlier: Array, later: Array) -> tuple[Array, Array]:
@@ -158,20 +165,20 @@ def _random(
 def _thin(
     key: Array,
     evolve: Evolve,
-    state: Any,
-    samples: Array,
-    marks: Array,
-    bound: Array,
+    state: Array | None,
+    samples: np.ndarray,
+    marks: Array | np.ndarray,
+    bound: np.ndarray,
     until: Array | float,
     ploidy: int,
-) -> _Walk:
+) -> _Thinning:
     """Propose and thin until one lineage is left and N is known at all of `marks`."""
     entries, stops = jnp.append(samples, jnp.inf), jnp.append(marks, jnp.inf)
 
-    def waiting(walk: _Walk) -> Array:
+    def waiting(walk: _Thinning) -> Array:
         return (walk.merged < len(samples) - 1) & (walk.time < until)
 
-    def step(walk: _Walk) -> _Walk:
+    def step(walk: _Thinning) -> _Thinning:
         key, for_merger, for_size = jax.random.split(walk.key, 3)
         wait, coin = jax.random.uniform(for_merger, (2,))
         entered = jnp.searchsorted(samples, walk.time, side="right", method="scan_unrolled")
@@ -183,7 +190,7 @@ def _thin(
         time = jnp.minimum(proposed, jnp.minimum(change, stops[walk.marked]))
         state, log_size = evolve(for_size, walk.state, walk.time, time)
         kept = (time == proposed) & (coin * bound < jnp.exp(-log_size))
-        return _Walk(
+        return _Thinning(
             key=key,
             time=time,
             state=state,
@@ -195,14 +202,14 @@ def _thin(
             proposals=walk.proposals + 1,
         )
 
-    def unfinished(walk: _Walk) -> Array:
+    def unfinished(walk: _Thinning) -> Array:
         return (waiting(walk) | (walk.marked < len(marks))) & (walk.proposals < _MOST_PROPOSALS)
 
     none, never = jnp.array(0), jnp.full(len(samples) - 1, jnp.inf)
-    start = _Walk(key, jnp.zeros(()), state, none, never, none, stops, jnp.array(np.inf), none)
+    start = _Thinning(key, jnp.zeros(()), state, none, never, none, stops, jnp.array(np.inf), none)
     return lax.while_loop(unfinished, step, start)
 
 
-def _refuse_unfinished(walks: _Walk, remedy: str) -> None:
+def _refuse_unfinished(walks: _Thinning, remedy: str) -> None:
     if np.max(np.asarray(walks.proposals)) >= _MOST_PROPOSALS:
         raise InputError(f"a genealogy was unfinished after {_MOST_PROPOSALS:,} proposals", remedy)

@@ -80,9 +80,9 @@ def _unit_size_times(waits: Array, samples: Array) -> Array:
             entered = jnp.searchsorted(samples, time, side="right")
             lineages = (entered - merged).astype(time.dtype)
             pairs, limit = lineages * (lineages - 1) / 2, entries[entered]
-            room = jnp.where(pairs > 0, pairs * (limit - time), 0.0)
-            reached = jnp.where(left < room, time + left / pairs, limit)
-            return jnp.where(left > 0, reached, time), jnp.where(left < room, 0.0, left - room)
+            hazard = jnp.where(pairs > 0, pairs * (limit - time), 0.0)
+            reached = jnp.where(left < hazard, time + left / pairs, limit)
+            return jnp.where(left > 0, reached, time), jnp.where(left < hazard, 0.0, left - hazard)
 
         def unfinished(state: tuple[Array, Array]) -> Array:
             return jnp.any((state[1] > 0) & jnp.isfinite(state[0]))

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcoal.data.genomes import Contig, Genomes, merge
-from jaxcoal.likelihoods.hmm.chain import Chain
+from jaxcoal.likelihoods.hmm.chain import HiddenChain
 
 
 def codes(sequence):
@@ -106,4 +106,4 @@ def psmc_chain(theta, rho, deepest, lambdas):
     weights = mass + rho * moment / 2
     times = -np.log1p(-rho * moment / weights) / rho
     times = np.where((times < starts) | (times > edges[1:]), moment / mass, times)
-    return Chain.of(weights / weights.sum(), rho * below / weights.sum(), mass, theta * times)
+    return HiddenChain.of(weights / weights.sum(), rho * below / weights.sum(), mass, theta * times)

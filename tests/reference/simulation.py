@@ -16,8 +16,8 @@ def hazards(mergers, samples, intensity):
     order = np.argsort(events, axis=1, kind="stable")
     is_merger = order >= len(samples)
     lineages = np.cumsum(np.where(is_merger, -1, 1), axis=1)[:, :-1]
-    clock = np.asarray(intensity(np.take_along_axis(events, order, axis=1)))
-    total = np.cumsum(lineages * (lineages - 1) / 2 * np.diff(clock, axis=1), axis=1)
+    intensities = np.asarray(intensity(np.take_along_axis(events, order, axis=1)))
+    total = np.cumsum(lineages * (lineages - 1) / 2 * np.diff(intensities, axis=1), axis=1)
     return np.diff(total[is_merger[:, 1:]].reshape(mergers.shape), axis=1, prepend=0)
 
 
@@ -45,9 +45,9 @@ def gaussian_process_times(samples, *, bound, precision, level, span, process, t
     rates = bound / (1 + np.exp(-values))
     mergers = []
     for rate in rates:
-        clock = np.append(0, np.cumsum(np.diff(edges) * (rate[1:] + rate[:-1]) / 2))
-        scaled = unit_size_times(np.interp(samples, edges, clock), rng)
-        mergers.append(np.interp(scaled, clock, edges, right=np.inf))
+        intensities = np.append(0, np.cumsum(np.diff(edges) * (rate[1:] + rate[:-1]) / 2))
+        scaled = unit_size_times(np.interp(samples, edges, intensities), rng)
+        mergers.append(np.interp(scaled, intensities, edges, right=np.inf))
     return np.array(mergers), 1 / rates[:, np.abs(edges[:, None] - times).argmin(axis=0)]
 
 

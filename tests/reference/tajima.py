@@ -95,7 +95,7 @@ def prior_trees(rng, starts, rates, dates):
     time[:, :tips] = dates
     bits = np.tile(np.append(1 << np.arange(tips), np.zeros(tips - 1, int)), (draws, 1))
     for node in range(tips, 2 * tips - 1):
-        # Every pair has its own exponential clock, which runs once both exist.
+        # Every pair has its own exponential wait, which starts once both exist.
         first, second = np.triu_indices(node, 1)
         now = intensity[:, node - 1 : node] if node > tips else 0.0
         ready = np.maximum(np.maximum(intensity[:, first], intensity[:, second]), now)

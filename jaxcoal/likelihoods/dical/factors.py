@@ -8,7 +8,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxcoal.data.genomes import MISSING
 from jaxcoal.likelihoods.dical.mutation import Mutation
-from jaxcoal.likelihoods.hmm.chain import Chain
+from jaxcoal.likelihoods.hmm.chain import HiddenChain
 
 
 class Factors(NamedTuple):
@@ -16,7 +16,7 @@ class Factors(NamedTuple):
     expected number of times that a path uses it.
 
     Attributes:
-        stationary, below, above: as in the pairwise `Chain`.
+        stationary, below, above: as in the pairwise `HiddenChain`.
         linked: no recombination, so both the time and the trunk haplotype are kept.
         within: a recombination that keeps the state of time, and draws the haplotype anew.
         invariant: the emission of a site at which all haplotypes agree.
@@ -32,7 +32,7 @@ class Factors(NamedTuple):
     bases: Float[Array, "4 4 d"]
 
     @classmethod
-    def of(cls, chain: Chain, mutation: Mutation, ratio: ArrayLike) -> Self:
+    def of(cls, chain: HiddenChain, mutation: Mutation, ratio: ArrayLike) -> Self:
         """From the chain of the time of joining, and the recombination over the mutation rate."""
         changes = -chain.log_same
         linked = chain.log_same * ratio
@@ -42,11 +42,11 @@ class Factors(NamedTuple):
         stationary, below, above = chain.logs()[:3]
         return cls(stationary, below, above, linked, jnp.log(within), invariant, jnp.log(bases))
 
-    def recombining(self) -> Chain:
+    def recombining(self) -> HiddenChain:
         """The moves that draw a trunk haplotype anew, as a chain without emissions."""
         unused = jnp.zeros_like(self.within)
         stationary, below, above = map(jnp.exp, self[:3])
-        return Chain(stationary, below, above, unused, self.within, unused)
+        return HiddenChain(stationary, below, above, unused, self.within, unused)
 
     def emitted(self, alleles: Array, plain: Array, over: Array) -> Float[Array, "sites h h d"]:
         """Each site's emissions by trunk haplotype and target, and zero where those are the same.

@@ -6,7 +6,7 @@ works each block out again, so memory grows with the square root of the number o
 """
 
 from math import isqrt
-from typing import Any, Self
+from typing import Self
 
 import equinox as eqx
 import jax
@@ -100,7 +100,7 @@ class Linear(Recursion):
         emitted = factors.emitted(alleles, plain, jnp.ones_like(factors.invariant))
         chain, linked = factors.recombining(), jnp.exp(factors.linked)[None, None]
 
-        def site(table: Array, inputs: Any) -> tuple[Array, Array]:
+        def site(table: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
             kind, emission = inputs
             table, times, scale = _normalised(table)
             moved = table * linked + _shared(jax.vmap(chain.advance)(times))
@@ -151,7 +151,7 @@ class Skipping(Recursion):
         # The run has emitted its last site as invariant.
         corrections = factors.emitted(alleles, jnp.ones_like(unbroken), jnp.exp(factors.invariant))
 
-        def step(table: Array, inputs: Any) -> tuple[Array, Array]:
+        def step(table: Array, inputs: tuple[Array, Array, Array]) -> tuple[Array, Array]:
             power, kept, correction = inputs
             table, times, scale = _normalised(table)
             broken = (times @ into * power[None]) @ out_of - times * kept[None]

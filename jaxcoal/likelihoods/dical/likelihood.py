@@ -97,7 +97,7 @@ class Dical(Likelihood):
             return likelihood
         mutation = mutation_rate or 1.0
         rates = {"mutation_rate": mutation, "recombination_rate": recombination_rate or mutation}
-        on_states = replace(likelihood, times=model.boundaries(mutation))
+        on_states = replace(likelihood, times=np.asarray(model.boundaries(mutation)))
         weight = on_states._calibrate(pairs.mean / mutation / data.ploidy, rates)
         return replace(likelihood, weight=np.asarray(weight))
 

@@ -1,12 +1,13 @@
 """The chance of each base in a haplotype, given the base in the one that it joins."""
 
-from typing import Any, Self
+from typing import Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from jaxcoal.errors import InputError
@@ -31,7 +32,7 @@ class Mutation(eqx.Module):
     events: np.ndarray
 
     @classmethod
-    def of(cls, matrix: Any) -> Self:
+    def of(cls, matrix: ArrayLike) -> Self:
         """From a name, or the relative rates among A, C, G, T as 4 x 4 or as 16 numbers."""
         if isinstance(matrix, str) and matrix == INFINITE_SITES:
             # Only same against different counts, as in the pairwise model.
@@ -55,7 +56,7 @@ class Mutation(eqx.Module):
         return table, jnp.log1p(-changed @ jax.nn.softmax(log_weights, axis=0))
 
 
-def _checked(matrix: Any) -> np.ndarray:
+def _checked(matrix: ArrayLike) -> np.ndarray:
     """The rates off the diagonal."""
     if isinstance(matrix, str):
         matrix = _NAMED.get(matrix, matrix.replace(",", " ").split())

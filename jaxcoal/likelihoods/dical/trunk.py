@@ -5,8 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxcoal.likelihoods.hmm.discretise import Pieces, States
-from jaxcoal.likelihoods.hmm.model import PairModel
+from jaxcoal.likelihoods.hmm.model import PairModel, Pieces, States
 
 
 class TrunkModel(PairModel):

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 
-class Chain(NamedTuple):
+class HiddenChain(NamedTuple):
     """The probabilities of d hidden states, youngest first. Every field has shape (d,).
 
     Neighbouring sites are in states j < k, in either order, with probability

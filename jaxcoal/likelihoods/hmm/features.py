@@ -1,10 +1,12 @@
 """Coordinates in which the pairwise log-likelihood is nearly quadratic.
 
-They are each state's probability, first moment of time and flux to older states, all three about
-linear in the density of the coalescence time, and last the ratio of the two rates.
+`Features` are each state's probability, first moment of time and flux to older states, all three
+about linear in the density of the coalescence time, and last the ratio of the two rates. The
+surrogate is sampled in `Survivals`, which are as good and far less work.
 """
 
-from typing import Any, Self
+from types import ModuleType
+from typing import Self, TypeVar
 
 import equinox as eqx
 import jax
@@ -12,11 +14,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxcoal.likelihoods.hmm.chain import Chain
-from jaxcoal.likelihoods.hmm.discretise import Pieces, States
-from jaxcoal.likelihoods.hmm.model import PairModel
+from jaxcoal.likelihoods.hmm.chain import HiddenChain
+from jaxcoal.likelihoods.hmm.model import FULL_HAZARD, PairModel, Pieces, States
 from jaxcoal.likelihoods.hmm.schedule import in_genome_order
 from jaxcoal.likelihoods.hmm.skipping import Skips
+
+Values = TypeVar("Values", Array, np.ndarray)
+
+_NUDGE = 1e-4
 
 
 class Features(eqx.Module):
@@ -39,10 +44,10 @@ class Features(eqx.Module):
         starts = np.union1d(boundaries, times[~twins])
         state = np.searchsorted(boundaries, starts, side="right") - 1
         cell = np.searchsorted(times, starts * (1 + 1e-11), side="right") - 1
-        pieces: Any = (starts, np.eye(len(boundaries))[:, state])
-        return cls(model, Pieces(*pieces), cell, np.asarray(mutation_rate))
+        pieces = Pieces(starts, np.eye(len(boundaries))[:, state])
+        return cls(model, pieces, cell, np.asarray(mutation_rate))
 
-    def __call__(self, sizes: Any, recombination_rate: Any) -> Float[Array, " features"]:
+    def __call__(self, sizes: Array, recombination_rate: Array) -> Float[Array, " features"]:
         waits = self.model.ploidy * jnp.asarray(sizes)[self.cell]
         hazards = jnp.diff(self.pieces.starts) / waits[:-1]
         mass, mean_time, below = self.model.integrate(self.pieces, hazards, waits[-1])
@@ -66,7 +71,68 @@ def block_scores(recursion: Skips, features: np.ndarray) -> tuple[float, np.ndar
 _evaluate = jax.jit(Features.__call__)
 
 
-def chain_of(features: Float[Array, " features"]) -> Chain:
+def chain_of(features: Float[Array, " features"]) -> HiddenChain:
     """The chain that any positive features describe."""
     (mass, moment, flux), ratio = features[:-1].reshape(3, -1), features[-1]
     return States(mass, moment / mass, flux / ratio).chain(1.0, ratio)
+
+
+class Survivals(eqx.Module):
+    """Maps sizes and a recombination rate to cells + 2 numbers.
+
+    They are the chance that a pair survives to the start of each cell, the last of these again
+    multiplied by that cell's size, and the rate. The chances are divided by their weighted sum.
+    The likelihood depends on little but their ratios, so otherwise a tiny recent N would shrink
+    them all and free the rest of the curve from the data.
+
+    Attributes:
+        exposure: (cells + 2, cells) times 1/N, the cumulative hazard in each number.
+        weights: (cells + 2,) of the sum.
+    """
+
+    exposure: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def near(cls, times: np.ndarray, sizes: np.ndarray, ploidy: int) -> Self:
+        """For cells that start at `times`, weighted by the time that a pair spends in each."""
+        widths = np.append(np.diff(times), 0.0)
+        exposure = np.tri(len(times) + 2, len(times), -1) * widths / ploidy
+        spans = np.append(widths[:-1], [ploidy * sizes[-1], 0.0, 0.0])
+        return cls(exposure, spans * np.exp(-exposure @ (1 / sizes)))
+
+    def __call__(self, sizes: Array, recombination_rate: Array) -> Float[Array, " features"]:
+        survival = _survival(self.exposure @ (1 / sizes), jnp)
+        place, shares = np.arange(-len(survival), 0), survival / (self.weights @ survival)
+        scaled = shares * jnp.where(place == -2, sizes[-1], 1.0)
+        return jnp.where(place == -1, recombination_rate, scaled)
+
+    def translate(
+        self, features: Features, sizes: np.ndarray, rate: float, scores: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The numbers at a point, and (blocks, ...) scores in their logs from `features`' logs."""
+        point = np.append(sizes, rate)
+
+        def log_features(shift: np.ndarray) -> np.ndarray:
+            moved = point * np.exp(shift)
+            return np.log(features.at(moved[:-1], moved[-1]))
+
+        nudges = _NUDGE * np.eye(len(point))
+        theirs = np.array([log_features(each) - log_features(-each) for each in nudges])
+        hazard = self.exposure @ (1 / sizes)
+        survival = _survival(hazard, np)
+        shares = survival / (self.weights @ survival)
+        slopes = self.exposure / np.outer(np.maximum(1 + hazard - FULL_HAZARD, 1.0), sizes)
+        ours = np.pad(slopes - (self.weights * shares) @ slopes, [(0, 0), (0, 1)])
+        ours[-1], ours[-2, -2] = np.eye(len(point))[-1], 1.0
+        # The weighted shares sum to one, so the number that weighs most can be left out.
+        kept = np.arange(len(shares)) != np.argmax(self.weights * shares)
+        converted = np.zeros((len(scores), len(shares)))
+        converted[:, kept] = scores @ np.linalg.solve(ours[kept].T, theirs / (2 * _NUDGE)).T
+        return np.append(shares[:-2], [shares[-2] * sizes[-1], rate]), converted
+
+
+def _survival(hazard: Values, numpy: ModuleType) -> Values:
+    """exp(-hazard), slowed as in the exact model."""
+    excess = numpy.maximum(hazard - FULL_HAZARD, 0.0)
+    return numpy.exp(excess - hazard) / (1 + excess)

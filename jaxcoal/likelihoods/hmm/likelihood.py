@@ -16,9 +16,9 @@ from jaxcoal.demography import Demography, Grid, PiecewiseConstant
 from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.base import Likelihood, Plan, as_arrays
 from jaxcoal.likelihoods.hmm import calibration
-from jaxcoal.likelihoods.hmm.chain import Chain
+from jaxcoal.likelihoods.hmm.chain import HiddenChain
 from jaxcoal.likelihoods.hmm.defaults import STATES, YOUNG, Depth, genome_plan, parse_pattern
-from jaxcoal.likelihoods.hmm.features import Features, block_scores
+from jaxcoal.likelihoods.hmm.features import Features, Survivals, block_scores
 from jaxcoal.likelihoods.hmm.linear import Sites
 from jaxcoal.likelihoods.hmm.maximise import maximise
 from jaxcoal.likelihoods.hmm.model import PairModel
@@ -26,7 +26,6 @@ from jaxcoal.likelihoods.hmm.schedule import STEPS_PER_BLOCK, pack
 from jaxcoal.likelihoods.hmm.sharding import split
 from jaxcoal.likelihoods.hmm.skipping import Skips
 from jaxcoal.likelihoods.hmm.surrogate import PairSurrogate
-from jaxcoal.likelihoods.hmm.survivals import Survivals
 from jaxcoal.likelihoods.hmm.tracks import SAME, Runs, Track, count_hets, runs_of, tracks_of
 from jaxcoal.options import choose
 
@@ -207,6 +206,6 @@ def _expected_counts(
     recursion: Skips | Sites, log_factors: Any, log_size: Any, rates: dict[str, Any]
 ) -> tuple[Array, Array]:
     def log_likelihood(logs: Array) -> Array:
-        return recursion.log_likelihood(Chain.from_logs(logs))
+        return recursion.log_likelihood(HiddenChain.from_logs(logs))
 
     return jax.value_and_grad(log_likelihood)(log_factors(log_size, rates))

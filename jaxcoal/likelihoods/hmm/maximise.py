@@ -1,13 +1,12 @@
 """The M-step, for any model whose paths have a probability that is a product of factors."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike
 from scipy.optimize import minimize
 
 from jaxcoal.likelihoods.base import as_arrays
@@ -17,13 +16,13 @@ _REACH = 2.0
 
 
 def maximise(
-    log_factors: Callable[[Array, dict[str, Any]], Array],
+    log_factors: Callable[[Array, dict[str, Array]], Array],
     counts: Array,
     log_size: np.ndarray,
-    rates: Mapping[str, Any],
+    rates: Mapping[str, ArrayLike],
     free: tuple[str, ...],
     groups: np.ndarray,
-) -> tuple[np.ndarray, dict[str, Any]]:
+) -> tuple[np.ndarray, dict[str, ArrayLike]]:
     """Raise counts . log_factors(log_size, rates) over the groups' sizes and the `free` rates.
 
     `log_factors` should be a pytree, such as a module's method, so that it is compiled only once.
@@ -49,7 +48,7 @@ def maximise(
 @jax.value_and_grad
 def _loss(
     step: Array,
-    log_factors: Callable[[Array, dict[str, Any]], Array],
+    log_factors: Callable[[Array, dict[str, Array]], Array],
     counts: Array,
     log_size: Array,
     rates: dict[str, Array],

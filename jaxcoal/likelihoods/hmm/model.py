@@ -1,19 +1,57 @@
-"""The pairwise model apart from any data: from a demography and two rates to a chain."""
+"""The SMC and SMC' for two haplotypes, apart from any data: from a demography to a chain.
+
+Time is first cut into pieces, at the states' boundaries and wherever N(t) jumps. The hazard is
+taken as constant within a piece, which is exact for a piecewise constant history.
+"""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxcoal.data.genomes import Genomes
 from jaxcoal.demography import Demography
+from jaxcoal.demography.base import exprel
 from jaxcoal.errors import InputError
-from jaxcoal.likelihoods.hmm.chain import Chain
+from jaxcoal.likelihoods.hmm.chain import HiddenChain
 from jaxcoal.likelihoods.hmm.defaults import MOST_STATES, Depth
-from jaxcoal.likelihoods.hmm.discretise import Pieces, States, integrate
+
+# Past this cumulative hazard (a survival of 1e-13) the hazard grows only logarithmically, so
+# that no state's probability underflows however small N is.
+FULL_HAZARD = 30.0
+
+
+class Pieces(NamedTuple):
+    """Time intervals from 0, the last open: their starts, and 1 for the state that holds each."""
+
+    starts: Float[Array | np.ndarray, " pieces"]
+    membership: Float[Array | np.ndarray, "d pieces"]
+
+    @classmethod
+    def of(cls, boundaries: ArrayLike, breakpoints: ArrayLike) -> "Pieces":
+        """Cut at the (d,) starts of the states and at the breakpoints of N(t)."""
+        boundaries = jnp.asarray(boundaries)
+        starts = jnp.sort(jnp.append(boundaries, jnp.maximum(jnp.asarray(breakpoints), 0.0)))
+        state = jnp.searchsorted(boundaries, starts, side="right") - 1
+        return cls(starts, (jnp.arange(len(boundaries))[:, None] == state[None]).astype(float))
+
+
+class States(NamedTuple):
+    """What N(t) decides of each state: see `HiddenChain`. `below` is per unit of recombination."""
+
+    stationary: Float[Array, " d"]
+    mean_time: Float[Array, " d"]
+    below: Float[Array, " d"]
+
+    def chain(self, mutation: ArrayLike, recombination: ArrayLike) -> HiddenChain:
+        """The chain at the given rates per site (or bin) and unit of time."""
+        # At most one recombination is allowed between two sites: of 2rt expected, 1 - exp(-2rt).
+        above = self.stationary * exprel(-2 * recombination * self.mean_time)
+        mutations = 2 * mutation * self.mean_time
+        return HiddenChain.of(self.stationary, self.below * recombination, above, mutations)
 
 
 class PairModel(eqx.Module):
@@ -45,11 +83,13 @@ class PairModel(eqx.Module):
             )
         return cls(starts, False, data.bin_size, data.ploidy, prime)
 
-    def boundaries(self, mutation_rate: Any) -> Any:
+    def boundaries(self, mutation_rate: ArrayLike) -> ArrayLike:
         """(d,) starts of the states in the data's time unit."""
         return self.starts / mutation_rate if self.scaled else self.starts
 
-    def chain(self, demography: Demography, mutation_rate: Any, recombination_rate: Any) -> Chain:
+    def chain(
+        self, demography: Demography, mutation_rate: ArrayLike, recombination_rate: ArrayLike
+    ) -> HiddenChain:
         """The chain from one site, or bin, to the next. Rates are per base and unit of time."""
         for name, rate in (("mutation", mutation_rate), ("recombination", recombination_rate)):
             if rate is None or (isinstance(rate, int | float) and not 0 < rate < np.inf):
@@ -66,4 +106,43 @@ class PairModel(eqx.Module):
 
     def integrate(self, pieces: Pieces, hazards: Array, last_wait: Array) -> States:
         """States from a pair's hazard in each closed piece and its mean wait in the open one."""
-        return integrate(pieces, hazards, last_wait, self.prime)
+        starts, widths = pieces.starts, jnp.diff(pieces.starts)
+        hazards, total = _capped(hazards)
+        survival = jnp.exp(-total)
+        merging = -jnp.expm1(-hazards)
+        mass = survival * jnp.append(merging, 1.0)
+        overshoot = survival * jnp.append(widths * (merging - _shortfall(hazards)), last_wait)
+
+        # A lineage set loose by recombination is absorbed at the pair's hazard, and under SMC' at
+        # twice that, as it may also rejoin its own branch. `loose` is the length of branch below
+        # each piece whose loose lineages would reach it. The shift keeps float32 from overflowing.
+        targets = 2 if self.prime else 1
+        absorbed, shift = targets * hazards, FULL_HAZARD / 2
+        escaping = widths * (1 - _shortfall(absorbed)) * jnp.exp(targets * (total[1:] - shift))
+        loose = jnp.cumulative_sum(escaping[:-1], include_initial=True)
+        loose = loose * jnp.exp(-targets * (total[:-1] - shift))
+        landing = -loose * jnp.expm1(-absorbed) + widths * _shortfall(absorbed)
+        # No state is older than the last, so its entry is never used.
+        landing = jnp.append(2 / targets * landing, last_wait)
+
+        sums = jnp.stack([mass, mass * starts + overshoot, landing]) @ pieces.membership.T
+        return States(sums[0], sums[1] / sums[0], sums[2])
+
+
+def _capped(hazards: Array) -> tuple[Array, Array]:
+    """The hazards within pieces and up to their starts, slowed past FULL_HAZARD."""
+    total = jnp.cumulative_sum(hazards, include_initial=True)
+    excess = jnp.maximum(total - FULL_HAZARD, 0.0)
+    late = jnp.clip(total[1:] - FULL_HAZARD, 0.0, hazards)
+    slowed = hazards - late + jnp.log1p(late / (1 + excess[:-1]))
+    return slowed, jnp.minimum(total, FULL_HAZARD) + jnp.log1p(excess)
+
+
+def _shortfall(x: Array) -> Array:
+    """1 - (1 - exp(-x)) / x, without cancellation near zero."""
+    small = x < 0.05
+    near, far = jnp.where(small, x, 0.0), jnp.where(small, 1.0, x)
+    series = 0.0 * near
+    for factorial in np.cumprod(np.arange(2.0, 10))[::-1].tolist():
+        series = near * (1 / factorial - series)
+    return jnp.where(small, series, 1 + jnp.expm1(-far) / far)

@@ -2,35 +2,36 @@
 
 A *step* is a homozygous run and then, unless it is padding, a heterozygous site. A *round* is
 some steps and then a *hole*: a homozygous run and an uncalled one, or the end of a sequence.
-A *block* is rounds of 64 steps in all. Consecutive blocks fill a *lane*, and the lanes of a *tile*
-advance side by side, which turns many small products into one matrix product.
+A *block* is rounds of 64 steps in all. Consecutive blocks fill a *stretch*, and the stretches of a
+*tile* advance side by side, which turns many small products into one matrix product.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Array
 
 from jaxcoal.likelihoods.hmm.tracks import BREAK, DIFFER, MARK, SAME, Runs
 
 STEPS_PER_BLOCK = 64
-LANES = 16
-MOST_BLOCKS_PER_LANE = 24
+STRETCHES = 16
+MOST_BLOCKS_PER_STRETCH = 24
 # In `uncalled`: the sequence ends here, or the last one has already ended.
 END, IDLE = -1, -2
 
 
 class Schedule(NamedTuple):
-    """Lengths in sites. The shapes begin with (tiles, blocks, rounds) and end with lanes.
+    """Lengths in sites. The shapes begin with (tiles, blocks, rounds) and end with stretches.
 
     Attributes:
-        same, differ: (..., steps, lanes) each step's run, and whether a heterozygous site follows.
-        lead, uncalled: (..., lanes) each hole's two runs.
+        same, differ: (..., steps, stretches) each step's run, and whether a het follows it.
+        lead, uncalled: (..., stretches) each hole's two runs.
     """
 
-    same: Any
-    differ: Any
-    lead: Any
-    uncalled: Any
+    same: Array
+    differ: Array
+    lead: Array
+    uncalled: Array
 
 
 def pack(runs: Runs) -> tuple[Schedule, np.ndarray]:
@@ -50,21 +51,19 @@ def pack(runs: Runs) -> tuple[Schedule, np.ndarray]:
     step_at = np.repeat(offset, waiting) + np.arange(waiting.sum())
 
     blocks = -(-int(rounds.sum()) // per_block)
-    tiles = -(-blocks // (LANES * MOST_BLOCKS_PER_LANE))
-    shape = (tiles, LANES, -(-blocks // (LANES * tiles)), per_block)
+    tiles = -(-blocks // (STRETCHES * MOST_BLOCKS_PER_STRETCH))
+    shape = (tiles, STRETCHES, -(-blocks // (STRETCHES * tiles)), per_block)
     uncalled = np.where(ends, END, runs.lengths[events[holes]])
     idle = np.arange(rounds.sum(), np.prod(shape))
-    schedule = Schedule(
-        same=_laid_out(before[is_step], step_at, (*shape, steps)),
-        differ=_laid_out(kinds[is_step] == DIFFER, step_at, (*shape, steps)),
-        lead=_laid_out(before[holes], hole_at, shape),
-        uncalled=_laid_out(np.append(uncalled, 0 * idle + IDLE), np.append(hole_at, idle), shape),
-    )
-    return schedule, step_at[kinds[is_step] == MARK]
+    same = _laid_out(before[is_step], step_at, (*shape, steps))
+    differ = _laid_out(kinds[is_step] == DIFFER, step_at, (*shape, steps))
+    lead = _laid_out(before[holes], hole_at, shape)
+    uncalled = _laid_out(np.append(uncalled, 0 * idle + IDLE), np.append(hole_at, idle), shape)
+    return Schedule._make([same, differ, lead, uncalled]), step_at[kinds[is_step] == MARK]
 
 
 def in_genome_order(values: np.ndarray) -> np.ndarray:
-    """(tiles, ..., lanes, k) results as (n, k) rows along the genome."""
+    """(tiles, ..., stretches, k) results as (n, k) rows along the genome."""
     return np.moveaxis(np.asarray(values), -2, 1).reshape(-1, values.shape[-1])
 
 

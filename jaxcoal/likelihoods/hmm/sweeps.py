@@ -1,30 +1,42 @@
-"""Forward and backward recursions over a schedule, skipping each run in one step."""
+"""Forward and backward recursions over a schedule, skipping each run in one step.
 
-from collections.abc import Callable
+Where a genome is cut changes nothing. A stretch needs the vectors that its neighbours end with.
+The chain forgets, so these can be guessed from a few blocks; a tile whose guesses prove wrong is
+run again with the true ones. Every sequence ends with an operator of rank one, so the stretches
+close into a ring whose trace is the likelihood.
+"""
+
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
-from jaxcoal.likelihoods.hmm.ring import until_settled
 from jaxcoal.likelihoods.hmm.schedule import END, Schedule
 from jaxcoal.likelihoods.hmm.spectrum import Spectrum
 
+Pair = tuple[Array, Array]
+Arrays = tuple[Array, ...]
+Results = TypeVar("Results")
+
 _WARM_UP_BLOCKS = 2
+# The disagreement allowed per step, which is about the relative error of the log-likelihood.
+_TOLERANCE = 1e-10
+_summed = partial(jax.tree.map, partial(jnp.sum, axis=0))
 
 
 class Vectors(NamedTuple):
     """What a block's rounds held, scaled so that forward times backward is one at every place.
 
     Attributes:
-        run_ends: (rounds, steps, lanes, d) forward, between each step's run and its site.
-        step_ends: (rounds, steps, lanes, d) backward, after each step.
-        hole_starts, hole_ends: (rounds, lanes, d) forward before, and backward after, each hole.
-        occupancy: (lanes, d) forward times backward, summed over the sites of the steps' runs.
-        first, last: the (lanes, d) forward and backward vectors at the block's two ends.
+        run_ends: (rounds, steps, stretches, d) forward, between each step's run and its site.
+        step_ends: (rounds, steps, stretches, d) backward, after each step.
+        hole_starts, hole_ends: (rounds, stretches, d) forward before a hole, backward after it.
+        occupancy: (stretches, d) forward times backward, summed over the sites of the steps' runs.
+        first, last: the (stretches, d) forward and backward vectors at the block's two ends.
     """
 
     run_ends: Array
@@ -43,19 +55,19 @@ def forward(spectrum: Spectrum, schedule: Schedule) -> Float[Array, ""]:
         end, (scales, *_) = _forward_blocks(spectrum, blocks, given[0])
         return _unit(end)[None], jnp.log(scales).sum() + jnp.log(_size(end)).sum()
 
-    values = until_settled(tile, schedule, [_guess_forward(spectrum, schedule)])
+    values = _until_settled(tile, schedule, [_guess_forward(spectrum, schedule)])
     return values.sum() + _set_aside(spectrum, schedule)
 
 
 def forward_backward(
     spectrum: Spectrum,
     schedule: Schedule,
-    collect: Callable[[Schedule, Vectors], Any],
+    collect: Callable[[Schedule, Vectors], Results],
     total: bool = False,
-) -> tuple[Float[Array, ""], Any]:
+) -> tuple[Float[Array, ""], Results]:
     """The log-likelihood, and `collect` of each block: (tiles, blocks, ...) or their `total`."""
 
-    def block(behind: Array, inputs: Any) -> tuple[Array, Any]:
+    def block(behind: Array, inputs: tuple[Schedule, Arrays]) -> tuple[Array, Results]:
         rounds, (scales, run_ends, hole_starts, first, last) = inputs
         ahead, (step_ends, hole_ends, occupancy) = _backward_block(
             spectrum, behind, rounds, scales, run_ends
@@ -64,7 +76,7 @@ def forward_backward(
         vectors = Vectors(run_ends, step_ends, hole_starts, hole_ends, occupancy, *ends)
         return ahead, collect(rounds, vectors)
 
-    def tile(blocks: Schedule, given: Array) -> tuple[Array, Any]:
+    def tile(blocks: Schedule, given: Array) -> tuple[Array, tuple[Array, Results]]:
         end, kept = _forward_blocks(spectrum, blocks, given[0])
         behind = given[1] / jnp.sum(given[1] * end, axis=-1, keepdims=True)
         ahead, results = lax.scan(block, behind, (blocks, kept), reverse=True)
@@ -72,7 +84,7 @@ def forward_backward(
         return _unit(jnp.stack([end, ahead])), (value, _summed(results) if total else results)
 
     guesses = [_guess_forward(spectrum, schedule), _guess_backward(spectrum, schedule)]
-    values, results = until_settled(tile, schedule, guesses)
+    values, results = _until_settled(tile, schedule, guesses)
     return values.sum() + _set_aside(spectrum, schedule), _summed(results) if total else results
 
 
@@ -89,7 +101,7 @@ def cross_site(spectrum: Spectrum, vector: Array, differ: Array) -> Array:
 def _cross_uncalled(spectrum: Spectrum, vector: Array, uncalled: Array) -> Array:
     turned, length = vector @ spectrum.turn, uncalled[..., None]
     start, logs = (_aligned(each, turned) for each in (spectrum.start, spectrum.log_uncalled))
-    # An idle hole projects on the start, which changes nothing but lets lanes forget at once.
+    # An idle hole projects on the start, which changes nothing but lets stretches forget at once.
     closed = (turned @ spectrum.start)[..., None]
     restarted = jnp.where(length == END, closed, closed / (spectrum.start @ spectrum.start)) * start
     moved = turned * jnp.exp(jnp.maximum(length, 0).astype(logs.dtype) * logs)
@@ -111,17 +123,17 @@ def _set_aside(spectrum: Spectrum, schedule: Schedule) -> Array:
     )
 
 
-def _forward_blocks(spectrum: Spectrum, blocks: Schedule, start: Array) -> tuple[Array, Any]:
-    def step(vector: Array, inputs: tuple[Array, Array]) -> tuple[Array, Any]:
+def _forward_blocks(spectrum: Spectrum, blocks: Schedule, start: Array) -> tuple[Array, Arrays]:
+    def step(vector: Array, inputs: Pair) -> tuple[Array, Arrays]:
         scale = _rough_size(vector)
         run_end = vector * _powers(spectrum, inputs[0]) * (1 / scale)
         return cross_site(spectrum, run_end, inputs[1]), (scale, run_end)
 
-    def one_round(vector: Array, steps: Schedule) -> tuple[Array, Any]:
+    def one_round(vector: Array, steps: Schedule) -> tuple[Array, Arrays]:
         vector, kept = lax.scan(step, vector, (steps.same, steps.differ))
         return cross_hole(spectrum, vector, steps.lead, steps.uncalled), (*kept, vector)
 
-    def block(first: Array, rounds: Schedule) -> tuple[Array, Any]:
+    def block(first: Array, rounds: Schedule) -> tuple[Array, Arrays]:
         last, kept = lax.scan(one_round, first, rounds)
         return last, (*kept, first, last)
 
@@ -130,14 +142,14 @@ def _forward_blocks(spectrum: Spectrum, blocks: Schedule, start: Array) -> tuple
 
 def _backward_block(
     spectrum: Spectrum, behind: Array, rounds: Schedule, scales: Array, run_ends: Array
-) -> tuple[Array, Any]:
-    def step(carry: tuple[Array, Array], inputs: Any) -> tuple[Any, Array]:
+) -> tuple[Array, Arrays]:
+    def step(carry: Pair, inputs: Arrays) -> tuple[Pair, Array]:
         (vector, occupancy), (same, differ, scale, run_end) = carry, inputs
         crossed = cross_site(spectrum, vector, differ)
         occupancy += same[:, None].astype(crossed.dtype) * run_end * crossed
         return (crossed * _powers(spectrum, same) * (1 / scale), occupancy), vector
 
-    def one_round(carry: tuple[Array, Array], inputs: Any) -> tuple[Any, Any]:
+    def one_round(carry: Pair, inputs: tuple[Schedule, Array, Array]) -> tuple[Pair, Arrays]:
         (hole_end, occupancy), (steps, *kept) = carry, inputs
         vector = _cross_uncalled(spectrum, hole_end, steps.uncalled) * _powers(spectrum, steps.lead)
         each = (steps.same, steps.differ, *kept)
@@ -150,7 +162,7 @@ def _backward_block(
 
 
 def _guess_forward(spectrum: Spectrum, schedule: Schedule) -> Array:
-    """The vector that each lane ends with, from its last blocks alone."""
+    """The vector that each stretch ends with, from its last blocks alone."""
 
     def tile(blocks: Schedule) -> Array:
         return _unit(_forward_blocks(spectrum, blocks, _uninformed(spectrum, schedule))[0])
@@ -160,9 +172,9 @@ def _guess_forward(spectrum: Spectrum, schedule: Schedule) -> Array:
 
 
 def _guess_backward(spectrum: Spectrum, schedule: Schedule) -> Array:
-    """The backward vector at the start of each lane, from its first blocks alone."""
+    """The backward vector at the start of each stretch, from its first blocks alone."""
 
-    def step(vector: Array, inputs: tuple[Array, Array]) -> tuple[Array, None]:
+    def step(vector: Array, inputs: Pair) -> tuple[Array, None]:
         crossed = cross_site(spectrum, vector / _rough_size(vector), inputs[1])
         return crossed * _powers(spectrum, inputs[0]), None
 
@@ -200,4 +212,57 @@ def _unit(vectors: Array) -> Array:
     return vectors / _size(vectors)
 
 
-_summed = partial(jax.tree.map, partial(jnp.sum, axis=0))
+class _Ring(NamedTuple):
+    """What each tile was last given, and the vectors and results that it then returned."""
+
+    given: Array
+    returned: Array
+    results: PyTree[Array]
+    sweeps: Array
+
+
+def _until_settled(
+    tile: Callable[[Schedule, Array], tuple[Array, Results]],
+    schedule: Schedule,
+    guesses: Sequence[Array],
+) -> Results:
+    """Every tile's results, once each stretch has been given what its neighbours return.
+
+    Args:
+        tile: maps one tile and its (directions, stretches, d) unit vectors, forward and perhaps
+            backward, to those at the stretches' other ends and any results.
+        guesses: for each direction, (tiles, stretches, d) guesses at the vectors to be returned.
+    """
+    first = jnp.stack(guesses, axis=1)
+    tiles, _, stretches, _ = first.shape
+    tolerance = schedule.same.size / tiles * max(_TOLERANCE, float(jnp.finfo(first.dtype).eps))
+
+    def stale(state: _Ring) -> Array:
+        errors = jnp.abs(_handed_on(state.returned) - state.given).max(axis=-1)
+        return (state.sweeps == 0) | (errors.sum(axis=(1, 2)) > tolerance)
+
+    def visit(inputs: tuple[Array, Schedule, Array, tuple]) -> tuple[Array, Array, Results]:
+        needed, blocks, given, before = inputs
+        return lax.cond(needed, lambda: (given, *tile(blocks, given)), lambda: before)
+
+    def sweep(state: _Ring) -> _Ring:
+        inputs = (stale(state), schedule, _handed_on(state.returned), state[:3])
+        given, returned, results = lax.map(visit, inputs)
+        return _Ring(given, returned, results, state.sweeps + 1)
+
+    shapes = jax.eval_shape(tile, jax.tree.map(lambda each: each[0], schedule), first[0])[1]
+    blank = jax.tree.map(lambda each: jnp.zeros((tiles, *each.shape), each.dtype), shapes)
+    start = _Ring(first, first, blank, jnp.zeros((), int))
+    # Each sweep makes at least one more stretch exact, so this many always suffice.
+    most = tiles * stretches + 1
+    return lax.while_loop(lambda s: stale(s).any() & (s.sweeps < most), sweep, start).results
+
+
+def _handed_on(vectors: Array) -> Array:
+    """Give forward vectors to the next stretch of the ring, and backward ones to the previous."""
+    tiles, directions, stretches, d = vectors.shape
+    rolled = [
+        jnp.roll(vectors[:, i].reshape(-1, d), (1, -1)[i], axis=0).reshape(tiles, stretches, d)
+        for i in range(directions)
+    ]
+    return jnp.stack(rolled, axis=1)

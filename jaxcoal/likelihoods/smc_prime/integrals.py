@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
-from jaxcoal.likelihoods.smc_prime.rows import Rows
+from jaxcoal.likelihoods.smc_prime.rows import Table, TreeRows
 
 
 class Cells(NamedTuple):
@@ -26,21 +26,21 @@ class Cells(NamedTuple):
         intensity: the integral of the rate up to any time, if it varies within cells.
     """
 
-    starts: Any
+    starts: Array
     rates: Any
-    before: Any
-    afloat: Any
-    intensity: Callable[[Array], Array] | None = None
+    before: Array
+    afloat: Array
+    intensity: Callable[[Table], Array] | None = None
 
     @classmethod
-    def of_steps(cls, starts: Any, rates: Any, tips: int) -> Self:
+    def of_steps(cls, starts: Table, rates: Array, tips: int) -> Self:
         """For a rate that is constant within cells: exact."""
         rises = jnp.diff(starts) * rates[:-1]
         before = jnp.cumulative_sum(rises, include_initial=True)
         return cls(jnp.asarray(starts), rates, before, _tabulate(starts, rises, None, tips))
 
     @classmethod
-    def of_curve(cls, starts: Any, intensity: Callable[[Array], Array], tips: int) -> Self:
+    def of_curve(cls, starts: Array, intensity: Callable[[Table], Array], tips: int) -> Self:
         """For any rate: of fourth order in the cells' widths."""
         before = intensity(starts)
         bends = intensity((starts[1:] + starts[:-1]) / 2) - (before[1:] + before[:-1]) / 2
@@ -56,7 +56,7 @@ class Walk(NamedTuple):
     decay: Array
 
 
-def walk(cells: Cells, rows: Rows) -> Walk:
+def walk(cells: Cells, rows: TreeRows) -> Walk:
     """Go up each tree from time zero."""
     cell = rows.cells
     if cell is None:
@@ -78,7 +78,7 @@ def walk(cells: Cells, rows: Rows) -> Walk:
     decay = jnp.exp(-rise)
     inflow = tabulated(slice(1, None)) - decay * tabulated(slice(None, -1))
 
-    def step(state: tuple[Array, Array], interval: tuple[Array, ...]) -> tuple[Any, Any]:
+    def step(state: tuple[Array, Array], interval: tuple[Array, ...]) -> tuple[tuple, tuple]:
         state = state[0] + interval[0], state[1] * interval[1] + interval[2]
         return state, state
 
@@ -88,7 +88,7 @@ def walk(cells: Cells, rows: Rows) -> Walk:
     return Walk(hazard, afloat, decay)
 
 
-def log_move(path: Walk, rows: Rows) -> Float[Array, " trees"]:
+def log_move(path: Walk, rows: TreeRows) -> Float[Array, " trees"]:
     """Log of the integral of exp(H(u) - H(new merger)) over the pruning points u of each move."""
     times, hazard, afloat = (
         _pick(each, rows.landmarks[:4]) for each in (rows.times, path.hazard, path.afloat)
@@ -102,7 +102,7 @@ def log_move(path: Walk, rows: Rows) -> Float[Array, " trees"]:
     return jnp.log(jnp.where(lengths.sum(axis=0) > 0, integral, 1.0)) + hazard[2] - hazard[3]
 
 
-def invisible_length(path: Walk, rows: Rows) -> Float[Array, " trees"]:
+def invisible_length(path: Walk, rows: TreeRows) -> Float[Array, " trees"]:
     """V: each tree's length times the chance that a pruned lineage rejoins its own branch.
 
     If every branch reached down to time zero, V would be T - G(T) at the root's time T. From
@@ -118,7 +118,7 @@ def invisible_length(path: Walk, rows: Rows) -> Float[Array, " trees"]:
     _, joins = jax.lax.scan(step, jnp.zeros_like(caught[0]), (caught, path.decay), reverse=True)
     joins = jnp.pad(joins, ((0, 1), (0, 0)))
 
-    def from_below(afloat: Array, hazard: Array, lower: Array, upper: Any) -> Array:
+    def from_below(afloat: Array, hazard: Array, lower: Array, upper: Table) -> Array:
         beyond = jnp.exp(hazard - _pick(path.hazard, upper)) * _pick(joins, upper)
         return jnp.sum(afloat * (lower - beyond), axis=0)
 
@@ -131,7 +131,9 @@ def invisible_length(path: Walk, rows: Rows) -> Float[Array, " trees"]:
     return total
 
 
-def _tabulate(starts: Any, rises: Array, bends: Any, tips: int) -> Float[Array, "cells lineages"]:
+def _tabulate(
+    starts: ArrayLike, rises: Array, bends: Array | None, tips: int
+) -> Float[Array, "cells lineages"]:
     decay, mean = _survival(jnp.arange(tips + 1.0)[None], rises[:, None], bends)
 
     def step(afloat: Array, cell: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -142,7 +144,7 @@ def _tabulate(starts: Any, rises: Array, bends: Any, tips: int) -> Float[Array, 
     return jnp.vstack([table, last])
 
 
-def _survival(lineages: Array, rise: Array, bend: Array | None) -> tuple[Array, Array]:
+def _survival(lineages: Table, rise: Array, bend: Array | None) -> tuple[Array, Array]:
     """The chance to stay loose up to the end of a stretch: from its start, and on average.
 
     `rise` is the integral of the pair rate over the stretch, and `bend` how far that integral is
@@ -161,11 +163,11 @@ def _survival(lineages: Array, rise: Array, bend: Array | None) -> tuple[Array, 
     return decay, mean * jnp.exp(4 * lineages * bend / jnp.hypot(6.0, x))
 
 
-def _take(table: Array, index: Array) -> Array:
+def _take(table: Array, index: Table) -> Array:
     return table.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def _pick(values: Array, events: Array) -> Array:
+def _pick(values: Table, events: Table) -> Array:
     """Each tree's values at its own events."""
     trees = values.shape[1]
-    return _take(values.ravel(), events.astype(jnp.int32) * trees + jnp.arange(trees)[None])
+    return _take(jnp.ravel(values), events.astype(jnp.int32) * trees + jnp.arange(trees)[None])

@@ -21,7 +21,7 @@ from jaxcoal.likelihoods.kingman import Kingman
 from jaxcoal.likelihoods.padding import padded
 from jaxcoal.likelihoods.smc_prime.defaults import MOST_UNRESOLVED, RATE, path_plan
 from jaxcoal.likelihoods.smc_prime.integrals import Cells
-from jaxcoal.likelihoods.smc_prime.rows import Rows, Weights, tabulate
+from jaxcoal.likelihoods.smc_prime.rows import TreeRows, Weights, tabulate
 from jaxcoal.likelihoods.smc_prime.sharding import split, split_tree_terms
 from jaxcoal.likelihoods.smc_prime.surrogate import (
     PathSurrogate,
@@ -52,7 +52,7 @@ class SmcPrime(Likelihood):
     prime: ClassVar[bool] = True
 
     first: Any
-    rows: Rows
+    rows: TreeRows
     knots: np.ndarray
     counts: np.ndarray
     panels: np.ndarray | None

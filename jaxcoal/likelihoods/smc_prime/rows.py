@@ -4,11 +4,14 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Array, PyTree
 
 from jaxcoal.data.local_trees import Link, LocalTrees
 from jaxcoal.data.local_trees.batches import batches, node_type, parent_nodes
 from jaxcoal.likelihoods.padding import size_class
 from jaxcoal.likelihoods.smc_prime.timeline import timeline
+
+Table = Array | np.ndarray  # made on the host, and traced in a likelihood
 
 # Trees are evaluated in chunks whose temporaries stay in the processor's cache.
 _CHUNK_ENTRIES = 6_000
@@ -26,13 +29,13 @@ class Weights(NamedTuple):
         span: of V times the recombination rate.
     """
 
-    move: Any
-    repeat: Any
-    change: Any
-    span: Any
+    move: Table
+    repeat: Table
+    change: Table
+    span: Table
 
 
-class Rows(NamedTuple):
+class TreeRows(NamedTuple):
     """Trees along the last axis. In a likelihood, chunks of them are stacked along a first axis.
 
     Attributes:
@@ -46,21 +49,23 @@ class Rows(NamedTuple):
         length: (trees,) total branch length.
     """
 
-    times: Any
+    times: Table
     cells: Any
-    lineages: Any
-    parents: Any
-    landmarks: Any
-    late_tips: Any
-    length: Any
+    lineages: Table
+    parents: Table
+    landmarks: Table
+    late_tips: Table
+    length: Table
     weights: Weights
 
 
-def tabulate(data: LocalTrees, weights: Weights, starts: np.ndarray | None, *, prime: bool) -> Rows:
+def tabulate(
+    data: LocalTrees, weights: Weights, starts: np.ndarray | None, *, prime: bool
+) -> TreeRows:
     """Chunks of the trees that have any weight. `starts` are those of the grid's cells."""
     wanted = np.flatnonzero(np.any(weights, axis=0))
     trees, real = fill_chunks(wanted, data.tips)
-    result: Any = None
+    result: PyTree[np.ndarray] = None
     for batch in batches(len(trees), trees.shape[1] * data.tips, least=1):
         chosen = trees[batch].ravel()
         kept = Weights(*(each[chosen] * real[batch].ravel() for each in weights))
@@ -82,7 +87,7 @@ def fill_chunks(trees: np.ndarray, tips: int) -> tuple[np.ndarray, np.ndarray]:
     return filled, np.arange(chunks * size).reshape(chunks, size) < len(trees)
 
 
-def chunked(rows: Rows, size: int) -> Rows:
+def chunked(rows: TreeRows, size: int) -> TreeRows:
     """Split the last axis into chunks of `size`, stacked along a new first axis."""
     chunks = len(rows.length) // size
     return jax.tree.map(lambda x: np.moveaxis(x.reshape(*x.shape[:-1], chunks, size), -2, 0), rows)
@@ -90,7 +95,7 @@ def chunked(rows: Rows, size: int) -> Rows:
 
 def _rows(
     data: LocalTrees, trees: np.ndarray, weights: Weights, starts: np.ndarray | None, prime: bool
-) -> Rows:
+) -> TreeRows:
     tips, row = data.tips, np.arange(len(trees))[:, None]
     children, merger_times = data.children[trees], data.coalescent_times[trees]
     link, deleted, pruned, new_time = (column[trees] for column in data.moves)
@@ -113,7 +118,7 @@ def _rows(
         # In the plain SMC the pruned branch is gone, and cannot be rejoined.
         lineages = np.maximum(lineages - (events < lost), 0)
     small = node_type(tips)
-    return Rows(
+    return TreeRows(
         times=times.T,
         cells=None
         if starts is None

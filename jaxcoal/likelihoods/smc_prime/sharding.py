@@ -1,6 +1,7 @@
 """Local trees: each device sums over its own chunks, and one reduction adds the sums."""
 
-from typing import Any
+from types import ModuleType
+from typing import TypeVar
 
 import equinox as eqx
 import jax
@@ -10,21 +11,25 @@ from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array
 
 from jaxcoal.likelihoods.smc_prime.integrals import Cells
-from jaxcoal.likelihoods.smc_prime.rows import Rows
+from jaxcoal.likelihoods.smc_prime.rows import TreeRows, Weights
 from jaxcoal.likelihoods.smc_prime.terms import tree_terms
 from jaxcoal.runtime.sharding import along, place
 
+Tables = TypeVar("Tables", TreeRows, Weights)
 
-def split(rows: Rows, mesh: Mesh) -> Rows:
+
+def split(rows: TreeRows, mesh: Mesh) -> TreeRows:
     """The chunks of trees, dealt out over the mesh."""
     return jax.tree.map(lambda each: place(each, along(mesh, 0)), _filled(rows, mesh.size, np))
 
 
-def split_tree_terms(cells: Cells, rows: Rows, rate: Array, mesh: Mesh, *, prime: bool) -> Array:
+def split_tree_terms(
+    cells: Cells, rows: TreeRows, rate: Array, mesh: Mesh, *, prime: bool
+) -> Array:
     """`tree_terms` of rows on a mesh."""
     shared, fixed = eqx.partition((cells, rate), eqx.is_array)
 
-    def own_sum(shared: tuple[Cells, Array], rows: Rows) -> Array:
+    def own_sum(shared: tuple[Cells, Array], rows: TreeRows) -> Array:
         cells, rate = eqx.combine(shared, fixed)
         return jax.lax.psum(tree_terms(cells, rows, rate, prime=prime), mesh.axis_names)
 
@@ -35,11 +40,11 @@ def split_tree_terms(cells: Cells, rows: Rows, rate: Array, mesh: Mesh, *, prime
     return summed(shared, _filled(rows, mesh.size, jnp))
 
 
-def _filled(rows: Rows, devices: int, library: Any) -> Rows:
+def _filled(rows: TreeRows, devices: int, library: ModuleType) -> TreeRows:
     """Copies of the last chunk, without weight, until every device has as many."""
     extra = -len(rows.length) % devices
 
-    def fill(tree: Any, mode: str) -> Any:
+    def fill(tree: Tables, mode: str) -> Tables:
         return jax.tree.map(
             lambda each: library.pad(each, [(0, extra)] + [(0, 0)] * (each.ndim - 1), mode), tree
         )

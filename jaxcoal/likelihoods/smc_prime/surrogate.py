@@ -15,7 +15,7 @@ from jaxtyping import Array, Float
 
 from jaxcoal.demography import PiecewiseConstant
 from jaxcoal.likelihoods.base import Likelihood
-from jaxcoal.likelihoods.smc_prime.rows import Rows, Weights, chunked, fill_chunks
+from jaxcoal.likelihoods.smc_prime.rows import TreeRows, Weights, chunked, fill_chunks
 
 # The curvature of the hidden pruning points is estimated from a sample of the trees.
 _SAMPLED_ENTRIES, _LEAST_TREES, _MOST_TREES = 100_000, 1_000, 10_000
@@ -87,7 +87,7 @@ def missing_information(
     return (hessian + hessian.T) / 2
 
 
-def representative(rows: Rows, cells: int, tips: int) -> Rows:
+def representative(rows: TreeRows, cells: int, tips: int) -> TreeRows:
     """A weighted systematic sample of the trees, keeping the few that reach the oldest cells."""
     wanted = int(np.clip(_SAMPLED_ENTRIES // tips, _LEAST_TREES, _MOST_TREES))
     if rows.length.size <= 1.5 * wanted:

@@ -1,22 +1,21 @@
 """Sums over all trees, chunk by chunk, so that memory does not grow with the data."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxcoal.likelihoods.smc_prime.integrals import Cells, invisible_length, log_move, walk
-from jaxcoal.likelihoods.smc_prime.rows import Rows
+from jaxcoal.likelihoods.smc_prime.rows import Table, TreeRows
 
 
-def tree_terms(cells: Cells, rows: Rows, rate: Any, *, prime: bool) -> Float[Array, ""]:
+def tree_terms(cells: Cells, rows: TreeRows, rate: ArrayLike, *, prime: bool) -> Float[Array, ""]:
     """The part of the log-density that is no simple count or exposure."""
 
-    def chunk_total(chunk: Rows) -> Array:
+    def chunk_total(chunk: TreeRows) -> Array:
         path = walk(cells, chunk)
-        moves = chunk.weights.move @ log_move(path, chunk)
+        moves = jnp.matmul(chunk.weights.move, log_move(path, chunk))
         if not prime:
             return moves
         return moves + _invisible_terms(invisible_length(path, chunk), chunk, rate)
@@ -24,10 +23,10 @@ def tree_terms(cells: Cells, rows: Rows, rate: Any, *, prime: bool) -> Float[Arr
     return _sum_chunks(chunk_total, rows)
 
 
-def invisible_events(cells: Cells, rows: Rows, rate: Any) -> Float[Array, " cells"]:
+def invisible_events(cells: Cells, rows: TreeRows, rate: ArrayLike) -> Float[Array, " cells"]:
     """The expected number of pruned lineages that rejoined their own branch, in each cell."""
 
-    def chunk_total(chunk: Rows) -> Array:
+    def chunk_total(chunk: TreeRows) -> Array:
         whole = invisible_length(walk(cells, chunk), chunk)
         # An unresolved breakpoint says that a recombination was not invisible, so it adds none.
         weights = chunk.weights._replace(change=jnp.minimum(chunk.weights.change, 0))
@@ -47,7 +46,7 @@ def invisible_events(cells: Cells, rows: Rows, rate: Any) -> Float[Array, " cell
     return _sum_chunks(chunk_total, rows)
 
 
-def _invisible_terms(invisible: Array, chunk: Rows, rate: Any) -> Array:
+def _invisible_terms(invisible: Array, chunk: TreeRows, rate: ArrayLike) -> Array:
     return (
         chunk.weights.span @ invisible * rate
         + chunk.weights.repeat @ _log_part(invisible, chunk.length)
@@ -55,13 +54,13 @@ def _invisible_terms(invisible: Array, chunk: Rows, rate: Any) -> Array:
     )
 
 
-def _log_part(part: Array, length: Array) -> Array:
+def _log_part(part: Table, length: Table) -> Array:
     """The log of a part of a tree's length, kept finite where rounding leaves no digit of it."""
     least = length * jnp.finfo(part.dtype).eps
     return jnp.log(jnp.where(length > 0, jnp.where(part > least, part, least), 1.0))
 
 
-def _sum_chunks(function: Callable[[Rows], Array], rows: Rows) -> Array:
+def _sum_chunks(function: Callable[[TreeRows], Array], rows: TreeRows) -> Array:
     # The barrier keeps XLA from folding constants through data that a caller has closed over.
     rows = jax.lax.optimization_barrier(rows)
     return jax.lax.map(jax.checkpoint(function, prevent_cse=False), rows).sum(axis=0)

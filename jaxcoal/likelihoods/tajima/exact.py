@@ -1,7 +1,5 @@
 """The exact probability of haplotypes, given their genealogy."""
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
@@ -79,7 +77,7 @@ def _trees_of(haplotypes: Haplotypes, genealogy: Genealogies) -> list[BinaryTree
     return trees
 
 
-def _lengths(trees: list[BinaryTree], coalescent_times: Any) -> Array:
+def _lengths(trees: list[BinaryTree], coalescent_times: ArrayLike | None) -> Array:
     """The branch above each node, tree after tree; zero above a root."""
     time = jnp.asarray(np.concatenate([tree.time for tree in trees]), dtype=float)
     parent, first = np.arange(len(time)), 0

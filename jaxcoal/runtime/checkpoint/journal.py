@@ -1,4 +1,4 @@
-"""The results of a fit's dear steps, in order.
+"""The results of a fit's costly steps, in order.
 
 A fit is a deterministic function of its data and settings. To resume, it starts again from the
 top, and each step that the journal holds is read instead of computed.
@@ -21,7 +21,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from jaxcoal.errors import InputError
-from jaxcoal.runtime.checkpoint.packing import pack, unpack
+from jaxcoal.runtime.checkpoint.packing import Packed, pack, unpack
 
 T = TypeVar("T")
 
@@ -38,7 +38,7 @@ class Journal:
         self._written, self._last_write, self._reading = 0, time.monotonic(), folder.is_dir()
         self._stopped = False
         self._unread: deque[Any] = deque()
-        self._steps: list[Any] = []
+        self._steps: list[Packed] = []
         self._arrays: list[np.ndarray] = []
 
     def step(self, compute: Callable[[], T]) -> T:
@@ -128,7 +128,7 @@ def _as_array(content: bytes) -> np.ndarray:
     return np.frombuffer(content, np.uint8)
 
 
-def _split(content: np.ndarray, layout: list[Any]) -> list[np.ndarray]:
+def _split(content: np.ndarray, layout: list[tuple[str, list[int], bool]]) -> list[np.ndarray]:
     """Arrays keep their order in memory, on which the rounding of a product depends."""
     arrays, offset = [], 0
     for dtype, shape, fortran in layout:

@@ -5,18 +5,20 @@ jaxcoal or BlackJAX have already defined.
 """
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+Packed = float | str | list | None
+
 _TRUSTED = ("jaxcoal.", "blackjax.")
 
 
-def pack(value: Any, arrays: list[np.ndarray]) -> Any:
+def pack(value: Any, arrays: list[np.ndarray]) -> Packed:
     """`value` as JSON, in which each array is its index once appended to `arrays`."""
 
-    def each(values: Any) -> list[Any]:
+    def each(values: Iterable[object]) -> list[Packed]:
         return [pack(item, arrays) for item in values]
 
     kind = type(value)
@@ -39,7 +41,7 @@ def pack(value: Any, arrays: list[np.ndarray]) -> Any:
     return ["object", each([kind.__module__, kind.__qualname__, fields])]
 
 
-def unpack(packed: Any, arrays: Sequence[np.ndarray]) -> Any:
+def unpack(packed: Packed, arrays: Sequence[np.ndarray]) -> object:
     """The inverse of `pack`."""
     if not isinstance(packed, list):
         return packed
@@ -49,24 +51,24 @@ def unpack(packed: Any, arrays: Sequence[np.ndarray]) -> Any:
     return _BUILDERS[tag]([unpack(item, arrays) for item in content])
 
 
-def _instance(module: str, name: str, fields: Any) -> Any:
+def _instance(module: str, name: str, fields: tuple | dict[str, object]) -> object:
     kind = vars(sys.modules[module])[name] if module.startswith(_TRUSTED) else None
     if not isinstance(kind, type) or kind.__module__ != module:
         raise ValueError(f"a checkpoint cannot hold a {name}")
     if issubclass(kind, tuple):
         return tuple.__new__(kind, fields)
-    instance: Any = object.__new__(kind)
+    instance: object = object.__new__(kind)
     vars(instance).update(fields)
     return instance
 
 
-def _sparse(content: Any, shape: Any) -> Any:
+def _sparse(content: tuple[np.ndarray, ...], shape: tuple[int, int]) -> object:
     from scipy.sparse import csr_array
 
     return csr_array(content, shape=shape)
 
 
-_BUILDERS: dict[str, Callable[[list[Any]], Any]] = {
+_BUILDERS: dict[str, Callable[[list], object]] = {
     "list": list,
     "tuple": tuple,
     "dict": dict,

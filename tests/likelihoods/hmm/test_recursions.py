@@ -9,7 +9,7 @@ import pytest
 
 import jaxcoal
 from jaxcoal.likelihoods.hmm import schedule
-from jaxcoal.likelihoods.hmm.chain import Chain
+from jaxcoal.likelihoods.hmm.chain import HiddenChain
 from jaxcoal.likelihoods.hmm.linear import Sites
 from jaxcoal.likelihoods.hmm.model import PairModel
 from jaxcoal.likelihoods.hmm.skipping import Skips
@@ -42,14 +42,14 @@ def random_sequence(seed, sites, het=1e-3, holes=1e-3):
 
 @jax.jit
 def slope(recursion, chain):
-    return jax.value_and_grad(lambda logs: recursion.log_likelihood(Chain.from_logs(logs)))(
+    return jax.value_and_grad(lambda logs: recursion.log_likelihood(HiddenChain.from_logs(logs)))(
         chain.logs()
     )
 
 
 @jax.jit
 def dense_slope(chain, symbols):
-    return jax.value_and_grad(lambda logs: reference.dense(Chain.from_logs(logs), symbols))(
+    return jax.value_and_grad(lambda logs: reference.dense(HiddenChain.from_logs(logs), symbols))(
         chain.logs()
     )
 
@@ -81,8 +81,8 @@ def test_agreement_with_missing_data_and_a_megabase_run():
     assert_agrees([Skips, Sites], [long, short], logs_at(), counts_too=True)
 
 
-def test_lanes_that_never_forget_and_sizes_far_from_the_truth(monkeypatch):
-    monkeypatch.setattr(schedule, "MOST_BLOCKS_PER_LANE", 3)
+def test_stretches_that_never_forget_and_sizes_far_from_the_truth(monkeypatch):
+    monkeypatch.setattr(schedule, "MOST_BLOCKS_PER_STRETCH", 3)
     sequences = ["K" + random_sequence(4, 120_000, het=0.04, holes=1e-4) + "T"]
     for logs in [
         logs_at(5e-7, 4e-7),

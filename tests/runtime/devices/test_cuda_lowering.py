@@ -9,7 +9,7 @@ from jaxcoal.batch.lanes import stacked
 from jaxcoal.demography import Grid, PiecewiseConstant
 from jaxcoal.likelihoods import LIKELIHOODS, find_likelihood
 from jaxcoal.runtime import compilation
-from jaxcoal.runtime.compilation import Call
+from jaxcoal.runtime.compilation import CompiledCall
 from jaxcoal.runtime.running import THREAD
 from tests import small_data as small
 
@@ -34,7 +34,7 @@ def assert_lowers(program, *shapes):
 
 
 def assert_call_lowers(function, *arguments):
-    call, _ = Call.of(function, arguments)
+    call, _ = CompiledCall.of(function, arguments)
     assert_lowers(jax.jit(call.flat()), *call.shapes)
 
 

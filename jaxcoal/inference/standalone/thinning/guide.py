@@ -12,7 +12,7 @@ from scipy.special import expit, log_expit, logit
 
 from jaxcoal.inference.standalone.thinning.gaussians import Gaussian, KnotPrior
 from jaxcoal.inference.standalone.thinning.priors import Priors, Smoothness
-from jaxcoal.inference.standalone.thinning.timeline import Timeline
+from jaxcoal.inference.standalone.thinning.timeline import ScaledEvents
 
 _SPACING = 0.5  # of the table, in the logs of the scale and of the bound
 _ROUNDS, _DAMPING = 16, 0.5
@@ -20,13 +20,13 @@ _WINDOW = np.hanning(15)[1:-1] / 7
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 # The guess of the bound is this multiple of the highest 1 / N that a first look finds.
-_HEADROOM = 2.0
+_MARGIN = 2.0
 
 
 class Guide:
     """Variational fits, made when first needed on a lattice, and interpolated in between."""
 
-    def __init__(self, timeline: Timeline, priors: Priors) -> None:
+    def __init__(self, timeline: ScaledEvents, priors: Priors) -> None:
         self._priors = priors
         self._counts, self._exposure = timeline.lumped()
         self.prior = KnotPrior(priors.smoothness.process, timeline.knots, priors.level_mean)
@@ -54,7 +54,7 @@ class Guide:
         return Gaussian(self.prior, self._priors.smoothness.unit * math.exp(log_scale), *terms)
 
     def _fit(self, log_scale: float, log_ratio: float) -> np.ndarray:
-        """(2, knots) the curvature and the pull that stand in for the likelihood.
+        """(2, knots) the curvature and the pull that replace the likelihood.
 
         They average its derivatives over the approximation. Those at the mode would put the level
         several standard deviations off, because the likelihood is skewed.
@@ -74,16 +74,16 @@ class Guide:
         return terms
 
 
-def first_look(timeline: Timeline, smoothness: Smoothness) -> tuple[float, float]:
+def first_look(timeline: ScaledEvents, smoothness: Smoothness) -> tuple[float, float]:
     """The log of the likeliest scale and a guess of the bound, from fits under a remote bound."""
     guide = Guide(timeline, Priors(smoothness, 1e8 * timeline.mean_rate, timeline.mean_rate))
     if smoothness.log_density is None:
-        return smoothness.start, _HEADROOM * guide.assess(smoothness.start)[1]
+        return smoothness.start, _MARGIN * guide.assess(smoothness.start)[1]
     log_density, assess = smoothness.log_density, cache(guide.assess)
     best = smoothness.start
     for _ in range(30):
         best = max((best, best - 0.5, best + 0.5), key=lambda x: assess(x)[0] + log_density(x))
-    return best, _HEADROOM * assess(best)[1]
+    return best, _MARGIN * assess(best)[1]
 
 
 def _quadrature(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:

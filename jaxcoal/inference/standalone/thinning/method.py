@@ -11,10 +11,10 @@ from jaxcoal.errors import InputError
 from jaxcoal.inference.mcmc.chains import chain_key, run_chains
 from jaxcoal.inference.problem import Estimate, Problem, Settings
 from jaxcoal.inference.standalone.thinning.guide import first_look
-from jaxcoal.inference.standalone.thinning.posterior import LARGEST_SCALE, Posterior, State
+from jaxcoal.inference.standalone.thinning.posterior import LARGEST_SCALE, Position, Posterior
 from jaxcoal.inference.standalone.thinning.priors import Priors, smoothness
 from jaxcoal.inference.standalone.thinning.sampler import start, sweep
-from jaxcoal.inference.standalone.thinning.timeline import Timeline
+from jaxcoal.inference.standalone.thinning.timeline import ScaledEvents
 from jaxcoal.models import Brownian
 from jaxcoal.options import accepted
 from jaxcoal.runtime.threads import map_chains
@@ -50,7 +50,7 @@ def run(
     if bound is not None and not 0 < bound < math.inf:
         raise InputError(f"the bound is {bound}", "Give a positive number: 1 over the least N.")
     data: Any = problem.data
-    timeline = Timeline.of(data)
+    timeline = ScaledEvents.of(data)
     prior = problem.prior
     if "prior" not in problem.given:
         prior = Brownian(**accepted(Brownian, problem.options))
@@ -88,7 +88,7 @@ def run(
 def sample(posterior: Posterior, log_scale: float, settings: Settings) -> Estimate:
     """Warm chains up from about `log_scale`, and run them until they have converged."""
 
-    def warm_up(chain: int) -> State:
+    def warm_up(chain: int) -> Position:
         rng = np.random.default_rng(chain_key(settings.seed, 0, chain))
         state = start(posterior, log_scale, rng)
         for _ in range(_WARM_UP_SWEEPS):
@@ -104,7 +104,7 @@ def sample(posterior: Posterior, log_scale: float, settings: Settings) -> Estima
     return estimate
 
 
-def _advance(posterior: Posterior, key: np.ndarray, state: State) -> tuple[State, dict, dict]:
+def _advance(posterior: Posterior, key: np.ndarray, state: Position) -> tuple[Position, dict, dict]:
     rng, rows, thinned = np.random.default_rng(key), [], []
     for _ in range(_DRAWS_PER_BLOCK):
         for _ in range(_SWEEPS_PER_DRAW):
@@ -115,7 +115,7 @@ def _advance(posterior: Posterior, key: np.ndarray, state: State) -> tuple[State
     return state, draws, {"thinned_points": np.array(thinned)}
 
 
-def _draw(posterior: Posterior, state: State) -> dict[str, Any]:
+def _draw(posterior: Posterior, state: Position) -> dict[str, Any]:
     recorded = posterior.timeline.recorded
     draw = {
         "log_size": np.logaddexp(0.0, -posterior.f_at_sites(state)[recorded]) - state.log_bound,

@@ -14,7 +14,7 @@ from jaxcoal.inference.standalone.thinning.gaussians import Gaussian
 from jaxcoal.inference.standalone.thinning.guide import Guide
 from jaxcoal.inference.standalone.thinning.points import Points, interpolation
 from jaxcoal.inference.standalone.thinning.priors import Priors
-from jaxcoal.inference.standalone.thinning.timeline import Timeline
+from jaxcoal.inference.standalone.thinning.timeline import ScaledEvents
 
 CEILING_RANGE = 1.0  # of log(ceiling / bound), which is uniform
 # Here the sigmoid is a step function. A vague prior on tiny data would wander on to overflow.
@@ -22,7 +22,7 @@ LARGEST_SCALE = 1e6
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class State:
+class Position:
     """A chain's position.
 
     Attributes:
@@ -46,7 +46,7 @@ class State:
 class Posterior:
     """The densities for one data set and one set of priors."""
 
-    def __init__(self, timeline: Timeline, priors: Priors) -> None:
+    def __init__(self, timeline: ScaledEvents, priors: Priors) -> None:
         self.timeline, self.priors, self.guide = timeline, priors, Guide(timeline, priors)
         self.process = priors.smoothness.process
         self._to_sites = [
@@ -54,12 +54,12 @@ class Posterior:
             for component in range(self.process.order)
         ]
 
-    def f_at_sites(self, state: State, component: int = 0) -> np.ndarray:
+    def f_at_sites(self, state: Position, component: int = 0) -> np.ndarray:
         """(sites,) f, or with `component` 1 its slope."""
         unit = self._to_sites[component] @ state.vector[1:] + state.sites.residual[component]
         return self._scale(state) * unit + (0.0 if component else state.vector[0])
 
-    def thinning_chance(self, state: State) -> np.ndarray:
+    def thinning_chance(self, state: Position) -> np.ndarray:
         """(thinned,) 1 - sigmoid(f) x bound / ceiling. Most of the time goes here: no copies."""
         work = state.reach @ state.vector[1:]
         work += state.thinned.residual[0]
@@ -71,7 +71,7 @@ class Posterior:
         np.divide(math.exp(state.log_bound - state.log_ceiling), work, out=work)
         return np.subtract(1, work, out=work)
 
-    def over_prior(self, state: State) -> float:
+    def over_prior(self, state: Position) -> float:
         """The log density over the priors of `vector` and of the residual. Ignores `noise`."""
         if self._scale(state) > LARGEST_SCALE:
             return -math.inf
@@ -84,10 +84,10 @@ class Posterior:
             + (of_scale(state.log_scale) if of_scale else 0.0)
         )
 
-    def over_guide(self, state: State) -> float:
+    def over_guide(self, state: Position) -> float:
         """The log density over a standard normal for `noise`, and the prior of the residual."""
         log_guide = -state.gaussian.log_volume - state.noise @ state.noise / 2
         return self.over_prior(state) + self.guide.prior.log_density(state.vector) - log_guide
 
-    def _scale(self, state: State) -> float:
+    def _scale(self, state: Position) -> float:
         return self.priors.smoothness.unit * math.exp(state.log_scale)

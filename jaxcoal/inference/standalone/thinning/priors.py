@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcoal.data.gaussian_processes import Brownian, IntegratedBrownian, OrnsteinUhlenbeck, Process
+from jaxcoal.data.gaussian_processes import BrownianProcess, IbmProcess, OuProcess, Process
 from jaxcoal.errors import InputError
 from jaxcoal.models import Prior
 from jaxcoal.models.smoothing import BROWNIAN_SCALE, IBM_SCALE, OU_SCALE, VAGUE_GAMMA
@@ -60,22 +60,20 @@ def smoothness(
 
     `change` multiplies the scale that is expected, and `gamma` replaces the prior of 1 / scale^2.
     """
-    reversion = getattr(prior, "reversion", OrnsteinUhlenbeck.reversion)
+    reversion = getattr(prior, "reversion", OuProcess.reversion)
     if not 0 < reversion <= _MOST_REVERSION:
         raise InputError(
             f"the reversion is {reversion}", f"Give a positive number up to {_MOST_REVERSION}."
         )
-    reverting, vague = OrnsteinUhlenbeck(reversion), partial(_gamma_precision, *VAGUE_GAMMA)
+    reverting, vague = OuProcess(reversion), partial(_gamma_precision, *VAGUE_GAMMA)
     stationary_sd = (2 * reversion) ** -0.5
     choices = {
         "brownian": Smoothness(
-            Brownian(), 1.0, partial(_exponential, BROWNIAN_SCALE * change), 0.0
+            BrownianProcess(), 1.0, partial(_exponential, BROWNIAN_SCALE * change), 0.0
         ),
         "ou": Smoothness(reverting, stationary_sd, partial(_exponential, OU_SCALE * change), 1.0),
-        "ibm": Smoothness(
-            IntegratedBrownian(), 1.0, partial(_half_cauchy, IBM_SCALE * change), 2.5
-        ),
-        "paper": Smoothness(Brownian(), span**0.5, vague, -math.log(span) / 2),
+        "ibm": Smoothness(IbmProcess(), 1.0, partial(_half_cauchy, IBM_SCALE * change), 2.5),
+        "paper": Smoothness(BrownianProcess(), span**0.5, vague, -math.log(span) / 2),
     }
     if prior.name not in choices:
         raise InputError(

@@ -8,25 +8,25 @@ import numpy as np
 from numpy.random import Generator
 
 from jaxcoal.inference.standalone.thinning.points import Points, extend, interpolation, merge
-from jaxcoal.inference.standalone.thinning.posterior import CEILING_RANGE, Posterior, State
+from jaxcoal.inference.standalone.thinning.posterior import CEILING_RANGE, Position, Posterior
 
 _SCALE_WINDOW = 3.0  # in the log of the scale
-_RESIDUAL_CHANCE = 0.3  # the residual is small, and dear to draw
+_RESIDUAL_CHANCE = 0.3  # the residual is small, and costly to draw
 _FEW_MERGERS = 12
 
 # A curve through the current state, which it passes at zero, and the ends of the part to search.
-Path = tuple[Callable[[float], State], float, float]
-Move = Callable[[Posterior, State, Generator], Path]
+Path = tuple[Callable[[float], Position], float, float]
+Move = Callable[[Posterior, Position, Generator], Path]
 
 
-def start(posterior: Posterior, log_scale: float, rng: Generator) -> State:
+def start(posterior: Posterior, log_scale: float, rng: Generator) -> Position:
     """A random position near `log_scale`, with the bound drawn from above its guess."""
     if posterior.priors.smoothness.log_density is not None:
         log_scale += rng.uniform(-0.5, 0.5)
     log_bound = math.log(posterior.priors.guess * (1 + rng.standard_exponential()))
     gaussian = posterior.guide.at(log_scale, log_bound)
     noise, sites = rng.standard_normal(len(gaussian.mean)), _fresh_sites(posterior, rng)
-    return State(
+    return Position(
         log_scale=log_scale,
         log_bound=log_bound,
         log_ceiling=log_bound,
@@ -39,7 +39,7 @@ def start(posterior: Posterior, log_scale: float, rng: Generator) -> State:
     )
 
 
-def sweep(posterior: Posterior, state: State, rng: Generator) -> State:
+def sweep(posterior: Posterior, state: Position, rng: Generator) -> Position:
     """One round of moves."""
     state = _redraw_thinned(posterior, state, rng)
     scale_is_free = posterior.priors.smoothness.log_density is not None
@@ -59,7 +59,7 @@ def sweep(posterior: Posterior, state: State, rng: Generator) -> State:
     return _slices(posterior, posterior.over_guide, moves, state, rng)
 
 
-def _redraw_thinned(posterior: Posterior, state: State, rng: Generator) -> State:
+def _redraw_thinned(posterior: Posterior, state: Position, rng: Generator) -> Position:
     """Given the whole of f, the thinned points are a Poisson process: replace them all."""
     log_ceiling = state.log_bound + CEILING_RANGE * rng.random()
     times = posterior.timeline.candidates(math.exp(log_ceiling), rng)
@@ -75,11 +75,11 @@ def _redraw_thinned(posterior: Posterior, state: State, rng: Generator) -> State
 
 def _slices(
     posterior: Posterior,
-    log_density: Callable[[State], float],
+    log_density: Callable[[Position], float],
     moves: Sequence[Move],
-    state: State,
+    state: Position,
     rng: Generator,
-) -> State:
+) -> Position:
     """Neal's shrinking slice along the path of each move in turn."""
     height = log_density(state)
     for move in moves:
@@ -96,59 +96,59 @@ def _slices(
     return state
 
 
-def _guided_ellipse(posterior: Posterior, state: State, rng: Generator) -> Path:
+def _guided_ellipse(posterior: Posterior, state: Position, rng: Generator) -> Path:
     other, gaussian = rng.standard_normal(len(state.noise)), state.gaussian
 
-    def path(angle: float) -> State:
+    def path(angle: float) -> Position:
         noise = _turn(state.noise, other, angle)
         return replace(state, noise=noise, vector=gaussian.mean + gaussian.spread(noise))
 
     return path, *_window(2 * math.pi, rng)
 
 
-def _guided_bound(posterior: Posterior, state: State, rng: Generator) -> Path:
-    def path(step: float) -> State:
+def _guided_bound(posterior: Posterior, state: Position, rng: Generator) -> Path:
+    def path(step: float) -> Position:
         return _following(posterior, replace(state, log_bound=state.log_bound + step))
 
-    room = state.log_ceiling - state.log_bound
-    return path, room - CEILING_RANGE, room
+    slack = state.log_ceiling - state.log_bound
+    return path, slack - CEILING_RANGE, slack
 
 
-def _guided_scale(posterior: Posterior, state: State, rng: Generator) -> Path:
-    def path(step: float) -> State:
+def _guided_scale(posterior: Posterior, state: Position, rng: Generator) -> Path:
+    def path(step: float) -> Position:
         return _following(posterior, replace(state, log_scale=state.log_scale + step))
 
     return path, *_window(_SCALE_WINDOW, rng)
 
 
-def _following(posterior: Posterior, state: State) -> State:
+def _following(posterior: Posterior, state: Position) -> Position:
     """Holding `noise` lets f follow a new scale or bound, so that N hardly changes."""
     gaussian = posterior.guide.at(state.log_scale, state.log_bound)
     return replace(state, gaussian=gaussian, vector=gaussian.mean + gaussian.spread(state.noise))
 
 
-def _prior_ellipse(posterior: Posterior, state: State, rng: Generator) -> Path:
+def _prior_ellipse(posterior: Posterior, state: Position, rng: Generator) -> Path:
     prior = posterior.guide.prior
     other = prior.spread(rng.standard_normal(len(state.vector)))
 
-    def path(angle: float) -> State:
+    def path(angle: float) -> Position:
         return replace(state, vector=prior.mean + _turn(state.vector - prior.mean, other, angle))
 
     return path, *_window(2 * math.pi, rng)
 
 
-def _stretch(posterior: Posterior, state: State, rng: Generator) -> Path:
-    def path(step: float) -> State:
+def _stretch(posterior: Posterior, state: Position, rng: Generator) -> Path:
+    def path(step: float) -> Position:
         return replace(state, log_scale=state.log_scale + step)
 
     return path, *_window(2 * _SCALE_WINDOW, rng)
 
 
-def _residual_ellipse(posterior: Posterior, state: State, rng: Generator) -> Path:
+def _residual_ellipse(posterior: Posterior, state: Position, rng: Generator) -> Path:
     sites = _fresh_sites(posterior, rng)
     thinned = extend(posterior.process, sites, state.thinned.times, rng)
 
-    def path(angle: float) -> State:
+    def path(angle: float) -> Position:
         return replace(
             state,
             sites=Points(sites.times, _turn(state.sites.residual, sites.residual, angle)),

@@ -1,12 +1,12 @@
-"""The data as the sampler sees them, on a clock that runs from 0 to 1."""
+"""The data as the sampler sees them, with time scaled to run from 0 to 1."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self, cast
 
 import numpy as np
 
 from jaxcoal.data import Genealogies
-from jaxcoal.likelihoods.kingman import Kingman
+from jaxcoal.likelihoods.kingman import Kingman, KingmanEvents
 
 # Knots keep this far apart, or the precision of integrated Brownian motion is too ill-conditioned.
 _LATTICE = 2048
@@ -15,7 +15,7 @@ _RECORDED_GAPS, _MOST_PIECES = 600, 5
 
 
 @dataclass(frozen=True, eq=False)
-class Timeline:
+class ScaledEvents:
     """Coalescences, and the exposure: the integral of the number of pairs, over ploidy.
 
     Attributes:
@@ -37,7 +37,7 @@ class Timeline:
     @classmethod
     def of(cls, data: Genealogies, cells: int | None = None) -> Self:
         """Digest genealogies, with at most `cells` gaps between knots."""
-        events: Any = Kingman.prepare(data)
+        events = cast(KingmanEvents, Kingman.prepare(data))
         span = float(data.coalescent_times.max())
         exposure = np.append(0.0, np.cumsum(events.pairs[:-1] * np.diff(events.knots)))
         times, counts = np.unique(data.coalescent_times / span, return_counts=True)

@@ -12,7 +12,7 @@ from jaxcoal.inference.standalone.thinning.method import sample
 from jaxcoal.inference.standalone.thinning.posterior import Posterior
 from jaxcoal.inference.standalone.thinning.priors import Priors, smoothness
 from jaxcoal.inference.standalone.thinning.sampler import start, sweep
-from jaxcoal.inference.standalone.thinning.timeline import Timeline
+from jaxcoal.inference.standalone.thinning.timeline import ScaledEvents
 from jaxcoal.models import PRIORS
 from jaxcoal.runtime.settings import Settings
 from tests.reference import sigmoid_grid
@@ -49,7 +49,7 @@ def assert_same_distributions(ours, theirs):
 @pytest.mark.parametrize("prior", SCALES)
 def test_agrees_with_a_fine_grid_even_with_only_three_knots(prior):
     """So few knots leave most of the work to the residual and the thinned points."""
-    smooth, timeline = smoothness(PRIORS[prior](), 3.0), Timeline.of(TREE, cells=2)
+    smooth, timeline = smoothness(PRIORS[prior](), 3.0), ScaledEvents.of(TREE, cells=2)
     priors = Priors(smooth, guess=2.5, mean_rate=1.0)
     ours = sample(Posterior(timeline, priors), 0.0, Settings(chains=2, min_ess=1e4, max_draws=600))
     theirs = sigmoid_grid.metropolis_draws(
@@ -80,14 +80,14 @@ def test_a_fit_predicts_between_its_knots_and_beyond_the_root():
 
 
 def censored_timeline(samples, mergers):
-    """A genealogy watched until time 1, so that the process's clock does not depend on it."""
+    """A genealogy watched until time 1, so that the process's time does not depend on it."""
     mergers = mergers[np.isfinite(mergers)]
     changes = np.unique([*samples, *mergers, 1.0])
     lineages = np.array([np.sum(samples <= t) - np.sum(mergers <= t) for t in changes[:-1]])
     exposure = np.append(0, np.cumsum(lineages * (lineages - 1) / 2 * np.diff(changes)))
     knots = np.linspace(0, 1, 5)
     sites = np.union1d(knots, [0.1, *mergers])
-    return Timeline(1.0, changes, exposure, knots, sites, 1.0 * np.isin(sites, mergers), knots)
+    return ScaledEvents(1.0, changes, exposure, knots, sites, 1.0 * np.isin(sites, mergers), knots)
 
 
 @pytest.mark.slow
