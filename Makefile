@@ -3,9 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # Two test processes share the cores, so each keeps to one BLAS thread.
 WORKERS ?= 2
-PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n $(WORKERS) --dist loadfile
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n $(WORKERS) --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-slow test-floors lint
+.PHONY: demo docs test test-slow test-manual test-floors lint
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -17,11 +17,20 @@ demo: $(VENV)/installed
 	$(BIN)/jaxcoal fit demo/data/trees.nwk --seed 1 --out demo/fit --force
 	@echo "Open $(CURDIR)/demo/fit/report.html"
 
+# ruff, on the path, lays out the reference's signatures.
+docs: $(VENV)/installed
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m mkdocs build --strict
+	@echo "Open $(CURDIR)/site/index.html. To search it, run $(BIN)/mkdocs serve"
+
 test: $(VENV)/installed
 	$(PYTEST)
 
 test-slow: $(VENV)/installed
 	$(PYTEST) -m slow
+
+# The Python blocks of the README and docs/.
+test-manual: $(VENV)/installed
+	$(PYTEST) --dist load -m slow tests/test_docs.py
 
 # The tests, with every direct dependency at the lowest version that pyproject.toml allows.
 test-floors:

@@ -7,5 +7,5 @@ from pathlib import Path
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 for group in (project["dependencies"], *project["optional-dependencies"].values()):
     for requirement in group:
-        if floor := re.fullmatch(r"([\w.-]+)(?:\[.*\])?>=([\w.]+)", requirement):
+        if floor := re.match(r"([\w.-]+)(?:\[.*\])?>=([\w.]+)", requirement):
             print(f"{floor[1]}=={floor[2]}")
