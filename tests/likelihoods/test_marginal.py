@@ -94,7 +94,7 @@ def test_pairs_from_tsinfer_get_the_marginal_likelihood():
         ("macs.txt", "smc_prime"),
         ("macs_bottleneck_20.nwk", "smc_prime"),
         ("ms.txt", "smc_prime"),
-        ("singer_chr20.trees", "smc_prime"),
+        ("singer_chr20.trees", "smc"),
         ("tsdate_chr20.trees", "marginal"),
         ("unified_genealogy_2q.tsz", "marginal"),
     ],

@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,15 +10,21 @@ from jaxcoal.data import Data
 from jaxcoal.data.local_trees import Link, LocalTrees, Moves
 from jaxcoal.errors import InputError
 from jaxcoal.io.local_trees.newick_rows import RankedTrees, TreeList
+from jaxcoal.io.local_trees.recombination_map import MapOption
 from jaxcoal.io.local_trees.regions import Regions, assemble
+from jaxcoal.io.masks import MaskFiles
 from jaxcoal.io.source import Source, blaming
 from jaxcoal.io.syntax.newick import parse
 from jaxcoal.io.syntax.tables import is_number
 
 _START = re.compile(r"\s*NAMES\s.*\n\s*REGION\s.*\n\s*TREE\s", re.IGNORECASE)
-_FIELDS = {"NAMES": 2, "REGION": 4, "TREE": 4, "SPR": 6}
+_FIELDS = {"NAMES": 2, "REGION": 4, "TREE": 4, "SPR": 6, "SPR-INVIS": 6}
 _REMEDY = "Give a whole .smc file as arg-sample wrote it."
 _NOTE = "ARGweaver does not record ploidy; it assumes diploids. For haploids give --ploidy 1."
+_ASSUMED_SMC = (
+    "An ARGweaver file cannot show that --smc-prime was used, so its default, the plain SMC, is "
+    "assumed. If it was used, give --likelihood smc_prime."
+)
 
 
 def claims(source: Source, kind: str | None) -> bool:
@@ -32,11 +37,12 @@ def read(
     *,
     kind: str | None = None,
     ploidy: int | None = None,
-    mask: Any = None,
-    recombination_map: Any = None,
+    mask: MaskFiles | None = None,
+    exclude: MaskFiles | None = None,
+    recombination_map: MapOption | None = None,
 ) -> Data:
     """Files of different regions are chromosomes, and those of one region posterior draws."""
-    regions = Regions.of(mask, recombination_map)
+    regions = Regions.of(mask, exclude, recombination_map)
     parts, places = [], []
     for source in sources:
         path = _Path()
@@ -47,7 +53,14 @@ def read(
         with blaming(source.name):
             parts.append(regions.apply(path.local_trees(ploidy), path.region[0]))
         places.append(path.region)
-    return assemble(parts, places, kind)
+    # The files of one run share its model, though only some may show it.
+    if any(part.process == "smc_prime" for part in parts):
+        parts = [replace(part, process="smc_prime") for part in parts]
+    else:
+        parts = [replace(part, notes=(*part.notes, _ASSUMED_SMC)) for part in parts]
+    data = assemble(parts, places, kind)
+    regions.refuse_sharing(data, [place[0] for place in places])
+    return data
 
 
 @dataclass
@@ -59,6 +72,8 @@ class _Path:
         numbers: the last tree's nodes by their labels.
         sprs: by tree, the node that is pruned next, its new parent's time, and whether it
             rejoins its own branch.
+        lists_invisible: whether there are SPR-INVIS lines, which only --smc-prime gives. The
+            likelihood sums over such moves, so it needs no more of them.
     """
 
     region: tuple[str, ...] = ("",)
@@ -66,6 +81,7 @@ class _Path:
     extents: list[tuple[float, float]] = field(default_factory=list)
     numbers: dict[str, int] = field(default_factory=dict)
     sprs: dict[int, tuple[int, float, bool]] = field(default_factory=dict)
+    lists_invisible: bool = False
 
     def add(self, line: str) -> None:
         cells = line.split()
@@ -86,6 +102,8 @@ class _Path:
                 raise InputError(f"the tree before has no node {cells[2][:30]!r}", _REMEDY)
             move = self.numbers[cells[2]], _number(cells[5]), cells[2] == cells[4]
             self.sprs[len(self.trees) - 1] = move
+        elif word == "SPR-INVIS":
+            self.lists_invisible = True
 
     def local_trees(self, ploidy: int | None) -> LocalTrees:
         rows = self.trees.rows()
@@ -101,8 +119,8 @@ class _Path:
             chromosome=np.zeros(len(starts), np.int32),
             positions=starts,
             spans=ends - starts,
-            process="smc_prime" if rejoins else "smc",
-            records_invisible=rejoins,
+            process="smc_prime" if rejoins or self.lists_invisible else "smc",
+            records_invisible=rejoins and not self.lists_invisible,
             time_points=points,
             ploidy=2 if ploidy is None else ploidy,
             time_unit="generations",

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 from jaxcoal.data.local_trees import LocalTrees
 from jaxcoal.errors import InputError
 from jaxcoal.io.local_trees.newick import settle_invisible, successive_trees
+from jaxcoal.io.local_trees.recombination_map import MapOption
 from jaxcoal.io.local_trees.regions import Regions, contig_names
+from jaxcoal.io.masks import MaskFiles
 from jaxcoal.io.source import Source, blaming
 
 _FIRST_TREE = re.compile(r"^\s*?(?://.*\n\s*(?:\[.*?\]\s*)?\(|NEWICK_TREE:)", re.M | re.I)
@@ -27,17 +28,19 @@ def read(
     sources: Sequence[Source],
     *,
     invisible: str | None = None,
-    mask: Any = None,
-    recombination_map: Any = None,
+    mask: MaskFiles | None = None,
+    exclude: MaskFiles | None = None,
+    recombination_map: MapOption | None = None,
     contig: str | Sequence[str] | None = None,
 ) -> LocalTrees:
     """Each replicate is a chromosome. The options are those of a Newick list of local trees."""
-    regions = Regions.of(mask, recombination_map)
-    parts = []
-    for source, name in zip(sources, contig_names(sources, contig), strict=True):
+    regions = Regions.of(mask, exclude, recombination_map)
+    parts, names = [], contig_names(sources, contig)
+    for source, name in zip(sources, names, strict=True):
         with blaming(source.name):
             parts.append(regions.apply(successive_trees(_trees(source)), name))
     trees = LocalTrees.concatenate(parts)
+    regions.refuse_sharing(trees, names)
     trees = replace(trees, time_unit="4 N0 generations", notes=(_UNITS, *trees.notes))
     return settle_invisible(trees, invisible)
 

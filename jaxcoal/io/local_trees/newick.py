@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,9 @@ from jaxcoal.data.local_trees import Link, LocalTrees
 from jaxcoal.data.local_trees.moves import find_moves
 from jaxcoal.errors import InputError
 from jaxcoal.io.local_trees.newick_rows import TreeList
+from jaxcoal.io.local_trees.recombination_map import MapOption
 from jaxcoal.io.local_trees.regions import Regions, contig_names
+from jaxcoal.io.masks import MaskFiles
 from jaxcoal.io.source import Source, blaming
 from jaxcoal.io.syntax.newick import parse, statements
 from jaxcoal.io.syntax.tables import is_number
@@ -48,8 +49,9 @@ def read(
     sources: Sequence[Source],
     *,
     invisible: str | None = None,
-    mask: Any = None,
-    recombination_map: Any = None,
+    mask: MaskFiles | None = None,
+    exclude: MaskFiles | None = None,
+    recombination_map: MapOption | None = None,
     contig: str | Sequence[str] | None = None,
 ) -> LocalTrees:
     """One file per chromosome.
@@ -57,15 +59,17 @@ def read(
     Args:
         invisible: "recorded" or "unrecorded": whether a recombination that changes nothing
             repeats the tree. By default they are recorded if any tree is repeated.
-        mask, recombination_map, contig: as for tree sequences.
+        mask, exclude, recombination_map, contig: as for tree sequences.
     """
-    regions = Regions.of(mask, recombination_map)
-    parts = []
-    for source, name in zip(sources, contig_names(sources, contig), strict=True):
+    regions = Regions.of(mask, exclude, recombination_map)
+    parts, names = [], contig_names(sources, contig)
+    for source, name in zip(sources, names, strict=True):
         with blaming(source.name):
             trees = successive_trees((0, text) for text in statements(source))
             parts.append(regions.apply(trees, name))
-    return settle_invisible(LocalTrees.concatenate(parts), invisible)
+    joined = LocalTrees.concatenate(parts)
+    regions.refuse_sharing(joined, names)
+    return settle_invisible(joined, invisible)
 
 
 def successive_trees(texts: Iterable[tuple[int, str]]) -> LocalTrees:

@@ -11,6 +11,9 @@ from jaxcoal.io.masks import each_of
 from jaxcoal.io.source import FileLike, Source
 from jaxcoal.io.syntax.tables import Table, is_number, read_table
 
+_CHROMOSOME = re.compile(r"(?<![a-z])chr(?:\d+|[xywzm]t?(?![a-z]))", re.IGNORECASE)
+# The headings of the contig, the position and the distance, which SHAPEIT 2 calls gposition.
+_HEADINGS = (r"^\W*(chr|contig)", r"^(?!.*cm|gpos).*(pos|bp)", r"^(?!.*(rate|/)).*(cm|map)|^gpos")
 _REMEDY = (
     "Give a table with columns headed position and cM, for the cumulative distance, as HapMap "
     "does, or a PLINK .map file."
@@ -40,15 +43,24 @@ def read_recombination_map(maps: MapOption) -> dict[str, RateMap]:
     if isinstance(maps, HasRates):
         return {"": RateMap(np.asarray(maps.position, float), np.asarray(maps.rate, float))}
     found: dict[str, RateMap] = {}
-    for path in each_of(maps):
-        table = read_table(Source.of(path))
+    sources = [Source.of(path) for path in each_of(maps)]
+    for source in sources:
+        table = read_table(source)
         for contig, rates in _maps(table).items():
+            if not contig and len(sources) > 1:
+                contig = contig_in_file_name(source) or ""
             if contig in found:
                 raise InputError(
                     "two maps are of one contig", "Give each a column of contigs.", table.name
                 )
             found[contig] = rates
     return found
+
+
+def contig_in_file_name(source: Source) -> str | None:
+    """Such as chr20 in out_chr20.trees."""
+    match = _CHROMOSOME.search(source.path.name if source.path else "")
+    return match.group() if match else None
 
 
 def _maps(table: Table) -> dict[str, RateMap]:
@@ -78,7 +90,7 @@ def _columns(table: Table) -> tuple[int, int | None, int, int]:
     names = [cell.lower() for cell in cells]
     contig, position, distance = (
         next((index for index, name in enumerate(names) if re.search(pattern, name)), None)
-        for pattern in (r"^\W*(chr|contig)", r"^(?!.*cm).*(pos|bp)", r"^(?!.*(rate|/)).*(cm|map)")
+        for pattern in _HEADINGS
     )
     if position is None or distance is None:
         raise InputError("the recombination map's columns are not recognised", _REMEDY, table.name)

@@ -1,20 +1,25 @@
 """Where local trees lie: masks, recombination maps, and which files describe the same region."""
 
-import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from jaxcoal.data import Data, PosteriorSample
 from jaxcoal.data.local_trees import LocalTrees
 from jaxcoal.errors import InputError
-from jaxcoal.io.local_trees.recombination_map import RateMap, read_recombination_map
+from jaxcoal.io.local_trees.recombination_map import (
+    MapOption,
+    RateMap,
+    contig_in_file_name,
+    read_recombination_map,
+)
+from jaxcoal.io.masks import MaskFiles, Masks, read_masks
 from jaxcoal.io.source import Source
-from jaxcoal.io.syntax.bed import match_contig, read_bed
+from jaxcoal.io.syntax.bed import contig_key, match_contig
 
-_CHROMOSOME = re.compile(r"(?<![a-z])chr(?:\d+|[xywzm]t?(?![a-z]))", re.IGNORECASE)
+_MAP = "recombination map"
 _MULTIPLIED = (
     "The files are taken as independent chromosomes. If they are posterior draws of one region, "
     "give --kind posterior."
@@ -23,30 +28,61 @@ _MULTIPLIED = (
 
 @dataclass(frozen=True)
 class Regions:
-    """A mask and a recombination map by contig. Either may be empty."""
+    """Masks and a recombination map by contig. Either may be empty."""
 
-    mask: Mapping[str, np.ndarray]
+    masks: Masks
     maps: Mapping[str, RateMap]
 
     @classmethod
-    def of(cls, mask: Any, recombination_map: Any) -> Self:
-        """From a BED file of the regions to use, and whatever `read_recombination_map` takes."""
-        return cls(
-            {} if mask is None else read_bed(mask),
-            {} if recombination_map is None else read_recombination_map(recombination_map),
-        )
+    def of(
+        cls, mask: MaskFiles | None, exclude: MaskFiles | None, recombination_map: MapOption | None
+    ) -> Self:
+        """From the options of `jaxcoal.read` that have these names."""
+        maps = {} if recombination_map is None else read_recombination_map(recombination_map)
+        return cls(read_masks(mask, exclude), maps)
+
+    def reach(self, contig: str | None) -> float:
+        """The last position that any mask or the map names on a contig; 0 if there is none."""
+        ends = [0.0]
+        if self.maps:
+            ends.append(self.maps[_name_in(self.maps, contig, _MAP)].position[-1])
+        for bed in (*self.masks.keep, *self.masks.drop):
+            ends.append(bed.on(self._masked_contig(contig)).max(initial=0))
+        return float(max(ends))
+
+    def refuse_sharing(self, data: Data, contigs: Sequence[str | None]) -> None:
+        """A mask or map of one contig serves several inputs only if all are said to lie on it."""
+        first = data.members[0] if isinstance(data, PosteriorSample) else data
+        assert isinstance(first, LocalTrees)
+        keys = {None if name is None else contig_key(name) for name in contigs}
+        if first.chromosomes == 1 or (len(keys) == 1 and None not in keys):
+            return
+        # An exclusion that lacks a named contig drops nothing from it.
+        masked = self.masks.contigs if self.masks.keep or None in keys else []
+        for what, names in (("mask", masked), (_MAP, self.maps)):
+            if len(names) == 1:
+                raise InputError(
+                    f"the {what} is of one contig, but there are {first.chromosomes:,} chromosomes",
+                    f"Give a {what} that names each contig, and name the inputs' with --contig. "
+                    "If all are stretches or replicates of one contig, name that one.",
+                )
+
+    def _masked_contig(self, contig: str | None) -> str:
+        if self.masks.keep or (contig is None and self.masks.contigs):
+            return _name_in(self.masks.contigs, contig, "mask")
+        return contig or ""
 
     def apply(self, trees: LocalTrees, contig: str | None) -> LocalTrees:
         """Keep the sites that are in the mask and on the map, and the breakpoints among them."""
-        if not (self.mask or self.maps):
+        if not (self.masks or self.maps):
             return trees
         if trees.positions is None or trees.spans is None:
             raise InputError(
                 "a mask or a map needs the trees' positions, which the input does not give",
                 "Write each tree's span before it, as in [1200](a:1,b:1);",
             )
-        mask = _of_contig(self.mask, contig, "mask") if self.mask else None
-        rates = _of_contig(self.maps, contig, "recombination map") if self.maps else None
+        mask = self.masks.stretches(self._masked_contig(contig))
+        rates = self.maps[_name_in(self.maps, contig, _MAP)] if self.maps else None
         left, right = trees.positions, trees.positions + trees.spans
         knots, usable, rate = _pieces(mask, rates, right.max())
 
@@ -68,15 +104,16 @@ class Regions:
             spans=spans,
             map_spans=None if rates is None else total(usable * rate),
             moves=trees.moves.cut(~seen),
-            notes=(*trees.notes, note),
+            notes=(*trees.notes, *self.masks.notes, note),
         ).select((spans > 0) | seen)
 
 
-def contig_names(sources: Sequence[Source], contig: Any) -> Sequence[str | None]:
+def contig_names(
+    sources: Sequence[Source], contig: str | Sequence[str] | None
+) -> Sequence[str | None]:
     """Each source's contig: as given, or else as in a file name such as out_chr20.trees."""
     if contig is None:
-        found = [_CHROMOSOME.search(each.path.name if each.path else "") for each in sources]
-        return [match.group() if match else None for match in found]
+        return [contig_in_file_name(source) for source in sources]
     names = contig if isinstance(contig, list | tuple) else str(contig).split(",")
     if len(names) not in (1, len(sources)):
         raise InputError(
@@ -119,21 +156,25 @@ def assemble(parts: Sequence[LocalTrees], places: Sequence[Hashable], kind: str 
     )
 
 
-def _of_contig(table: Mapping[str, Any], contig: str | None, what: str) -> Any:
-    if len(table) == 1 and (contig is None or "" in table):
-        return next(iter(table.values()))
-    name = None if contig is None else match_contig(contig, table)
+def _name_in(names: Collection[str], contig: str | None, what: str) -> str:
+    """What a mask or a map, which has these contigs, calls the contig."""
+    if not names:
+        raise InputError("the masks have no contig in common", "Check their contigs' names.")
+    first = next(iter(names))
+    if len(names) == 1 and (contig is None or not first):
+        return first
+    name = None if contig is None else match_contig(contig, names)
     if name is None:
         cause = f"the {what} has " + (f"no contig {contig!r}" if contig else "several contigs")
-        raise InputError(cause, f"Say which to use with --contig, as in {next(iter(table))!r}.")
-    return table[name]
+        raise InputError(cause, f"Say which to use with --contig, as in {first!r}.")
+    return name
 
 
 def _pieces(
-    mask: np.ndarray | None, rates: RateMap | None, end: float
+    mask: np.ndarray, rates: RateMap | None, end: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Knots from 0, and between each two whether the sites count and their rate."""
-    mask = np.array([0, end]) if mask is None else mask.ravel()
+    mask = mask.ravel()
     position, rate = (np.array([0, end]), np.ones(1)) if rates is None else rates
     knots = np.unique(np.concatenate([[0, end], mask, position]))
     rate = np.pad(rate, 1, constant_values=np.nan)[np.searchsorted(position, knots[:-1], "right")]

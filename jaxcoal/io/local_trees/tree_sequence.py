@@ -3,21 +3,30 @@
 from __future__ import annotations
 
 import json
+import re
 import shutil
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxcoal.data import Data
+from jaxcoal.data.base import Alert
 from jaxcoal.data.local_trees import LocalTrees
 from jaxcoal.errors import InputError, require
+from jaxcoal.io.local_trees.recombination_map import MapOption
 from jaxcoal.io.local_trees.regions import Regions, assemble, contig_names
 from jaxcoal.io.local_trees.tree_sequence_rows import local_trees
-from jaxcoal.io.local_trees.tree_sequence_samples import choose_samples, ploidy_of, population_names
+from jaxcoal.io.local_trees.tree_sequence_samples import (
+    Samples,
+    choose_samples,
+    ploidy_of,
+    population_names,
+)
+from jaxcoal.io.masks import MaskFiles
 from jaxcoal.io.source import Source, blaming
 
 if TYPE_CHECKING:
@@ -26,6 +35,11 @@ if TYPE_CHECKING:
 _KASTORE, _ZIP = b"\x89KAS\r\n\x1a\n", b"PK\x03\x04"
 _HEURISTIC_MAKERS = {"tsinfer", "relate"}
 _SIMULATORS = {"msprime", "slim", "stdpopsim", "fwdpy11"}
+_REGION = re.compile(r"(.+):(\d{1,15})-(\d{1,15})", re.ASCII)
+_LIKE_SINGER = (
+    "The tree sequence has no provenance, individuals or time unit, as SINGER leaves it, so the "
+    "plain SMC that SINGER assumes is used. For trees of another origin give --likelihood."
+)
 
 
 def claims(source: Source, kind: str | None) -> bool:
@@ -43,30 +57,45 @@ def read(
     *,
     kind: str | None = None,
     ploidy: int | None = None,
-    samples: Any = None,
+    samples: Samples | None = None,
     population: str | int | None = None,
-    mask: Any = None,
-    recombination_map: Any = None,
+    mask: MaskFiles | None = None,
+    exclude: MaskFiles | None = None,
+    recombination_map: MapOption | None = None,
     contig: str | Sequence[str] | None = None,
+    region: str | None = None,
 ) -> Data:
     """One file per chromosome, or per posterior draw of a region.
 
     Args:
         samples: names of individuals or IDs of sample nodes, as a list or as "A,B".
         population: a name or an ID.
-        mask, recombination_map: see `Regions.of`.
+        mask, exclude, recombination_map: see `Regions.of`.
         contig: each file's name in the mask and the map, if its file name does not say.
+        region: where trees whose positions count from 0 lie, such as "20:1000001-1500000".
     """
-    regions = Regions.of(mask, recombination_map)
+    regions = Regions.of(mask, exclude, recombination_map)
+    bounds = None if region is None else _bounds(region)
+    names = contig_names(sources, bounds[0] if bounds and contig is None else contig)
     parts, places = [], []
-    for source, name in zip(sources, contig_names(sources, contig), strict=True):
+    for source, name in zip(sources, names, strict=True):
         with blaming(source.name):
             sequence = load(source)
             trees = _convert(sequence, choose_samples(sequence, samples, population), ploidy)
+            if bounds:
+                trees = _placed(trees, sequence.sequence_length, *bounds[1:])
+            elif _LIKE_SINGER in trees.notes:
+                trees = _doubt_positions(trees, sequence.sequence_length, regions.reach(name))
             parts.append(regions.apply(trees, name))
             places.append(_Place.of(sequence, name))
     firsts = [next(other for other in places if place.matches(other)) for place in places]
-    return assemble(parts, firsts, kind)
+    if bounds and kind is None and len(set(firsts)) > 1:
+        raise InputError(
+            "one region is given for files of several", "Fit them one at a time, or set --kind."
+        )
+    data = assemble(parts, firsts, kind)
+    regions.refuse_sharing(data, names)
+    return data
 
 
 def load(source: Source) -> tskit.TreeSequence:
@@ -122,14 +151,64 @@ def _convert(sequence: tskit.TreeSequence, nodes: np.ndarray, ploidy: int | None
             f"{', ...' if len(present) > 4 else ''}) but are fitted as one, so structure will "
             "read as a larger N. Choose one with --population."
         )
+    process = "heuristic" if makers & _HEURISTIC_MAKERS else trees.process
+    if any("singer" in maker for maker in makers):
+        process = "smc"
+    elif _is_like_singer(sequence) and trees.unresolved_share < 0.2:  # Relate leaves far more.
+        process = "smc"
+        notes.append(_LIKE_SINGER)
     return replace(
         trees,
         ploidy=ploidy,
         time_unit=unit,
-        process="heuristic" if makers & _HEURISTIC_MAKERS else "smc_prime",
+        process=process,
         notes=tuple(notes),
         warnings=tuple(warnings),
     )
+
+
+def _is_like_singer(sequence: tskit.TreeSequence) -> bool:
+    """SINGER's converter signs nothing: it writes bare nodes by age, and samples of time zero."""
+    return (
+        _makers(sequence) <= {"tskit"}
+        and sequence.time_units == "unknown"
+        and sequence.num_individuals == sequence.num_populations == 0
+        and not sequence.nodes_time[sequence.samples()].any()
+        and bool(np.all(np.diff(sequence.nodes_time) >= 0))
+    )
+
+
+def _placed(trees: LocalTrees, length: float, start: int, end: int) -> LocalTrees:
+    """Move trees whose positions count from the start of a region onto their chromosome."""
+    if abs(end - start - length) > 1:
+        raise InputError(
+            f"the region has {end - start:,} sites, but the tree sequence has {length:,.0f}",
+            "Give SINGER's -start and -end as the region. To use part of the trees, give --mask.",
+        )
+    assert trees.positions is not None
+    return replace(trees, positions=trees.positions + start)
+
+
+def _doubt_positions(trees: LocalTrees, length: float, reach: float) -> LocalTrees:
+    """Warn where a mask or map that reaches this far seems to be in other coordinates."""
+    assert trees.positions is not None
+    if trees.positions[0] > 0 or reach <= 1.1 * length:
+        return trees
+    alert = Alert(
+        f"SINGER counts positions from its -start. These trees cover 0 to {length:,.0f} while the "
+        f"mask or map reaches {reach:,.0f}, so the two are misaligned unless -start was 0. Give "
+        f"the place of the trees, as in --region chr20:1000001-{1_000_000 + length:.0f}.",
+        "The mask or map may be misaligned",
+    )
+    return replace(trees, warnings=(*trees.warnings, alert))
+
+
+def _bounds(region: str) -> tuple[str, int, int]:
+    """The contig, the start counted from 0, and the end."""
+    match = _REGION.fullmatch(re.sub(r"[\s,]", "", region))
+    if match is None:
+        raise InputError(f"{region[:60]!r} has no start and end", "Write it as 20:1000001-2000000.")
+    return match[1], max(int(match[2]) - 1, 0), int(match[3])
 
 
 def _makers(sequence: tskit.TreeSequence) -> set[str]:

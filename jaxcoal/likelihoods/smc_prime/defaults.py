@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxcoal.data import Genealogies
+from jaxcoal.data.base import Alert
 from jaxcoal.data.local_trees import Link, LocalTrees
 from jaxcoal.demography import Grid
 from jaxcoal.likelihoods.base import Plan
@@ -102,10 +103,11 @@ def _with_rate(plan: Plan, data: LocalTrees, rate: float | None) -> Plan:
 
 def _warnings(data: LocalTrees) -> tuple[str, ...]:
     if data.unresolved_share > MOST_UNRESOLVED or data.process == "heuristic":
-        return (
+        text = (
             "These trees are no path of single moves, so this likelihood can be far off, and its "
-            "band too narrow. Use --likelihood marginal.",
+            "band too narrow. Use --likelihood marginal."
         )
+        return (Alert(text, "The likelihood does not suit these trees"),)
     if data.unresolved_share > _NOTABLE_UNRESOLVED and data.spans is not None:
         return (
             f"{data.unresolved_share:.1%} of the breakpoints hide several recombinations and count "

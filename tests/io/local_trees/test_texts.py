@@ -19,6 +19,7 @@ from tests.io.saving import (
     read_text,
     refusal,
     saved,
+    says,
     seeded,
 )
 
@@ -139,3 +140,51 @@ def test_spans_of_trees_without_positions_are_their_expected_ones(tmp_path):
 )
 def test_refusals_name_the_place_and_cause(tmp_path, text, words):
     assert words in refusal(tmp_path, text)
+
+
+def test_argweavers_model_is_assumed_unless_it_lists_invisible_moves(tmp_path):
+    text = TEXTS["argweaver"]
+    plain = read_text(tmp_path, text)
+    assert plain.process == "smc" and says(plain.notes, "cannot show that --smc-prime")
+    listed = text.replace("SPR\t10", "SPR-INVIS\t4\t0\t0.0\t0\t1.5\t0\nSPR\t10")
+    other = saved(tmp_path, text.replace("\tchr\t", "\tchr2\t"), "other")
+    data = jaxcoal.read([saved(tmp_path, listed), other])
+    assert (data.process, data.records_invisible) == ("smc_prime", False)
+    assert data.spans.tolist() == [10, 20, 30] * 2 and not says(data.notes, "--smc-prime")
+
+
+def test_the_cases_of_argweaver_and_shapeit(shared):
+    cases = shared / "cases/other"
+    data = jaxcoal.read(cases / "invis.smc", recombination_map=cases / "shapeit2.map")
+    assert data.coalescent_times.tolist() == [[100, 900], [100, 1500]]
+    np.testing.assert_allclose(data.map_spans, [1e-5, 1e-5], rtol=2e-3)
+
+
+@pytest.mark.parametrize("name", TEXTS)
+def test_masks_intersect_and_exclusions_drop(tmp_path, name):
+    first, second, gap = (
+        saved(tmp_path, f"chr\t{start}\t{end}\n", f"{start}.bed")
+        for start, end in ((0, 50), (5, 60), (12, 15))
+    )
+    data = read_text(tmp_path, TEXTS[name], mask=[first, second], exclude=gap)
+    assert data.spans.tolist() == [5, 17, 20]
+    assert read_text(tmp_path, TEXTS[name], exclude=gap).spans.tolist() == [10, 17, 30]
+
+
+@pytest.mark.parametrize("option", ["mask", "exclude", "recombination_map"])
+def test_one_contigs_mask_or_map_never_serves_several_chromosomes(tmp_path, option):
+    options = {option: saved(tmp_path, MAP if "map" in option else "1\t0\t20\n", "regions")}
+    files = [saved(tmp_path, TEXTS["newick"], name) for name in "ab"]
+    for inputs in (files, saved(tmp_path, TEXTS["ms"] + "\n//\n" + SPANNED[2])):
+        with pytest.raises(jaxcoal.InputError, match="of one contig, but there are 2"):
+            jaxcoal.read(inputs, **options)
+        assert jaxcoal.read(inputs, contig="1", **options).chromosomes == 2
+
+
+def test_maps_without_a_column_of_contigs_go_by_their_file_names(tmp_path):
+    trees = [saved(tmp_path, TEXTS["newick"], f"chr{n}.nwk") for n in (1, 2)]
+    maps = [saved(tmp_path, f"position cM\n0 0\n60 {n}\n", f"chr{n}.map") for n in (2, 1)]
+    with pytest.raises(jaxcoal.InputError, match="of one contig"):
+        jaxcoal.read(trees, recombination_map=maps[0])
+    data = jaxcoal.read(trees, recombination_map=maps)
+    np.testing.assert_allclose(np.bincount(data.chromosome, data.map_spans), [0.01, 0.02])

@@ -192,6 +192,7 @@ MAPS = [
     "chr1\t1100\t0\t0.003\n",
     "Genetic_Map(cM);position;note\n0;100;a\n0,001;600;b\n0,003;1100;c\n",
     "pos chr cM\n100 1 0\n600 1 0.001\n1100 1 0.003\n",
+    "pposition rrate gposition\n100 2 0\n600 4 0.001\n1100 0 0.003\n",
     "1 rs1 0 100\n1 rs2 0.001 600\n1 rs3 0.003 1100\n",
 ]
 
@@ -203,3 +204,45 @@ def test_maps_give_genetic_spans_and_mask_the_rest(tmp_path, text):
     np.testing.assert_allclose(data.spans, [250, 500, 250])
     np.testing.assert_allclose(data.map_spans, [0.5e-5, 1.5e-5, 1e-5])
     assert data.moves.link.tolist() == [Link.VISIBLE, Link.VISIBLE, Link.END]
+
+
+def like_singer(sequence):
+    """Bare nodes and edges, and nothing else."""
+    tables = tskit.TableCollection(sequence.sequence_length)
+    tables.nodes.set_columns(flags=sequence.nodes_flags, time=sequence.nodes_time)
+    tables.edges.replace_with(sequence.tables.edges)
+    return tables.tree_sequence()
+
+
+def test_singers_trees_are_of_the_plain_smc(sequence):
+    for trees in (like_singer(sequence), like_singer(sequence).simplify([0, 1, 2, 3])):
+        data = jaxcoal.read(trees)
+        assert data.process == "smc" and says(data.notes, "SINGER") and not data.warnings
+    assert jaxcoal.read(anonymous(sequence)).process == "smc_prime"
+
+
+def test_singers_positions_count_from_the_start_of_its_region(tmp_path, sequence):
+    trees = like_singer(sequence)
+    mask = saved(tmp_path, "20\t0\t1000\n20\t1000000\t1002000\n", "mask.bed")
+    (alert,) = jaxcoal.read(trees, mask=mask).warnings
+    assert "misaligned" in alert.headline and "--region" in alert
+    data = jaxcoal.read([trees, trees], mask=mask, region="chr20:1,000,001-1,300,000").members[0]
+    assert (data.positions[0], data.spans.sum(), data.warnings) == (1e6, 2000, ())
+    assert not jaxcoal.read(trees, mask=saved(tmp_path, "20\t0\t1000\n")).warnings
+    with pytest.raises(jaxcoal.InputError, match="has 300,000"):
+        jaxcoal.read(trees, region="20:1-5000")
+
+
+def test_one_map_serves_draws_of_a_region_but_not_two_chromosomes(sequence):
+    rates = msprime.RateMap.uniform(3e5, 1e-8)
+    assert jaxcoal.read([anonymous(sequence)] * 2, recombination_map=rates).kind == "posterior"
+    with pytest.raises(jaxcoal.InputError, match="of one contig"):
+        jaxcoal.read([sequence] * 2, recombination_map=rates)
+
+
+def test_real_local_trees_read_without_false_alarms(shared):
+    folder = shared / "data/local-trees"
+    for name in ("argweaver.smc.gz", "macs.txt", "ms.txt", "singer_chr20.trees"):
+        data = jaxcoal.read(folder / name)
+        assert not data.warnings
+        assert data.process == ("smc_prime" if name.endswith("txt") else "smc")
