@@ -1,25 +1,30 @@
 """CPU time and memory of each reader, at a usual size and at ten times that.
 
 Run as `python -m benchmarks.readers [--quick] [PART ...]`. Linear growth shows as ratios near 10.
+The parts scaffolds and cohort run `jaxcoal check` in a process of its own, on 2 GB of files.
 """
 
 import argparse
 import json
+import os
+import subprocess
+import sys
 import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import msprime
 import numpy as np
+import tskit
 
 import jaxcoal
 from benchmarks.local_tree_simulations import chromosomes, newick
 
-Sample = tuple[str, dict[str, Any]]
+Sample = tuple[str, dict[str, int]]
+_VCF_HEADER = "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT ".replace(" ", "\t")
 
 
 def ladder(tips: int) -> Sample:
@@ -46,7 +51,7 @@ def posterior(count: int) -> Sample:
 
 
 def nextstrain(tips: int) -> Sample:
-    tree, nodes = msprime.sim_ancestry(tips, ploidy=1, random_seed=1).first(), dict[int, Any]()
+    tree, nodes = msprime.sim_ancestry(tips, ploidy=1, random_seed=1).first(), dict[int, object]()
     for node in tree.nodes(order="postorder"):
         nodes[node] = {
             "name": f"n{node}",
@@ -61,7 +66,7 @@ def times(rows: int) -> Sample:
     return "locus,time\n" + "".join(f"{row // 9},{t}\n" for row, t in enumerate(values)), {}
 
 
-def _mutated(samples: int) -> Any:
+def _mutated(samples: int) -> tskit.TreeSequence:
     tree = msprime.sim_ancestry(samples, ploidy=1, sequence_length=15_000, random_seed=1)
     return msprime.sim_mutations(tree, rate=3e-3, random_seed=1)
 
@@ -84,7 +89,7 @@ def _heterozygous(sites: int) -> list[int]:
 
 
 def genome_vcf(sites: int) -> Sample:
-    header = "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a\n"
+    header = _VCF_HEADER + "a\n"
     rows = "".join(f"1 {site} . A C . PASS . GT 0/1\n" for site in _heterozygous(sites))
     return (header + rows).replace(" ", "\t"), {}
 
@@ -103,6 +108,39 @@ def local_trees(trees: int) -> Sample:
     return "".join(newick(chromosomes("constant", 20, 1, trees, seed=1)[0])), {}
 
 
+def scaffolds(count: int, folder: Path) -> list[str]:
+    """Scaffolds of 20 kb in one diploid, with 0 to 40 variants each, and their mask."""
+    rng = np.random.default_rng(1)
+    with (folder / "calls.vcf").open("w") as vcf, (folder / "mask.bed").open("w") as mask:
+        vcf.write(_VCF_HEADER + "a\n")
+        for name in range(count):
+            sites = np.unique(rng.integers(1, 20_001, rng.integers(0, 41)))
+            vcf.writelines(f"s{name}\t{site}\t.\tA\tC\t.\t.\t.\tGT\t0/1\n" for site in sites)
+            mask.write(f"s{name}\t0\t20000\n")
+    return [str(folder / "calls.vcf"), "--mask", str(folder / "mask.bed")]
+
+
+def cohort(records: int, folder: Path) -> list[str]:
+    """One contig of 100 unphased diploids: 10% indels, 1% of calls missing, and a tenth masked."""
+    rng, words = np.random.default_rng(1), np.array(["0/0", "0/1", "1/1", "./."])
+    calls = rng.binomial(2, np.exp(rng.uniform(np.log(0.01), 0, (5_000, 1))), (5_000, 100))
+    calls[rng.random(calls.shape) < 0.01] = 3
+    forms = rng.choice(["A\tC", "AT\tA"], len(calls), p=[0.9, 0.1])
+    tails = [f"{f}\t.\t.\t.\tGT\t" + "\t".join(words[c]) for f, c in zip(forms, calls, strict=True)]
+    sites = np.cumsum(rng.geometric(0.02, records))
+    with (folder / "calls.vcf").open("w") as vcf:
+        vcf.write(_VCF_HEADER + "\t".join(f"s{i}" for i in range(100)) + "\n")
+        picks = zip(sites, rng.integers(len(tails), size=records), strict=True)
+        vcf.writelines(f"1\t{site}\t.\t{tails[pick]}\n" for site, pick in picks)
+    rows = (f"1\t{start}\t{start + 9_000}\n" for start in range(0, sites[-1], 10_000))
+    (folder / "mask.bed").write_text("".join(rows))
+    return [str(folder / "calls.vcf"), "--mask", str(folder / "mask.bed")]
+
+
+LARGE: dict[str, tuple[Callable[[int, Path], list[str]], int]] = {
+    "scaffolds": (scaffolds, 2_000),
+    "cohort": (cohort, 500_000),
+}
 PARTS: dict[str, tuple[Callable[[int], Sample], int]] = {
     "ladder": (ladder, 10_000),
     "loci": (loci, 1_000),
@@ -133,9 +171,23 @@ def measure(sample: Sample, path: Path) -> np.ndarray:
     return np.array([len(text) / 1e6, seconds, peak / 1e6])
 
 
+def measure_check(arguments: list[str]) -> np.ndarray:
+    """Megabytes of file, and the CPU seconds and peak resident megabytes of the whole command."""
+    command = [sys.executable, "-m", "jaxcoal", "check", *arguments]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise RuntimeError(f"{' '.join(command)} failed")
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return np.array(
+        [os.path.getsize(arguments[0]) / 1e6, usage.ru_utime + usage.ru_stime, peak / 1e6]
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
+    names = [*PARTS, *LARGE]
+    parser.add_argument("parts", nargs="*", default=names, help=", ".join(names))
     parser.add_argument("--quick", action="store_true", help="a tenth of the sizes")
     arguments = parser.parse_args()
     print(f"{'':12}{'size':>11}{'file MB':>16}{'CPU s':>16}{'peak MB':>16}   (ratio to a tenth)")
@@ -143,12 +195,16 @@ def main() -> None:
         path = Path(folder) / "input"
         measure(table(10), path)  # Imports every reader.
         for name in arguments.parts:
-            make, usual = PARTS[name]
+            make, usual = (PARTS | LARGE)[name]
             size = usual // 10 if arguments.quick else usual
-            small, large = measure(make(size), path), measure(make(10 * size), path)
+            small, large = (
+                measure(make(n), path) if name in PARTS else measure_check(make(n, Path(folder)))
+                for n in (size, 10 * size)
+            )
             cells = (f"{b:9.2f} ({b / a:4.1f})" for a, b in zip(small, large, strict=True))
             print(f"{name:12}{10 * size:11,}{''.join(cells)}")
     print("Target: a ladder of 100,000 tips in about a second, and no ratio far above the file's.")
+    print("Target: 20,000 scaffolds, and 100 samples x 5,000,000 records, in under 2,000 MB.")
 
 
 if __name__ == "__main__":

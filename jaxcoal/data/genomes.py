@@ -1,6 +1,6 @@
 """Genome sequences, stored sparsely: the variable sites, and which sites were called at all."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
@@ -30,6 +30,7 @@ class Contig:
         phased: (variants, haplotypes) False where an allele may belong to another haplotype;
             None if every allele is in its place.
         gaps: empty, or for each haplotype the (stretches, 2) further sites that it alone lacks.
+        samples: each haplotype's individual, if they are not those that `Genomes` names.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Contig:
     called: np.ndarray
     phased: np.ndarray | None = None
     gaps: tuple[np.ndarray, ...] = ()
+    samples: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.alleles.ndim != 2 or len(self.alleles) != len(self.positions):
@@ -58,14 +60,25 @@ class Contig:
 
     def compare(self, first: int, second: int) -> tuple[np.ndarray, np.ndarray]:
         """The positions at which two haplotypes differ, and the stretches called in both."""
-        one, other = self.alleles[:, first], self.alleles[:, second]
-        absent = self.positions[(one == MISSING) | (other == MISSING)]
-        holes = [np.column_stack([absent, absent + 1])]
+        one, other = self.alleles[:, first].copy(), self.alleles[:, second].copy()
+        holes = self.positions[(one == MISSING) | (other == MISSING)][:, None] + [0, 1]
         if self.gaps:
-            holes += [self.gaps[first], self.gaps[second]]
-        called = subtract(self.called, np.concatenate(holes))
+            holes = np.concatenate([holes, self.gaps[first], self.gaps[second]])
+        called = subtract(self.called, holes) if len(holes) else self._joined
         different = self.positions[one != other]
         return different[contains(called, different)], called
+
+    def called_sites(self, pairs: Iterable[tuple[int, int]]) -> int:
+        """How many sites are called in both haplotypes of at least one of the pairs."""
+        lacking = self._joined
+        for pair in pairs:
+            if len(lacking := subtract(lacking, self.compare(*pair)[1])) == 0:
+                break
+        return count_sites(self._joined) - count_sites(lacking)
+
+    @cached_property
+    def _joined(self) -> np.ndarray:
+        return merge(self.called)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -100,7 +113,7 @@ class Genomes(Data):
             )
         if any(contig.alleles.shape[1] != len(self.samples) for contig in self.contigs):
             raise ValueError("every contig must have one column of alleles per haplotype")
-        if not self.called_bases:
+        if not any(np.diff(contig.called).any() for contig in self.contigs):
             raise InputError(
                 "no site is called",
                 "Check that the mask lists the sites to keep, and that it and the region overlap "
@@ -110,7 +123,8 @@ class Genomes(Data):
             raise InputError(
                 "no called site is heterozygous, as happens with a consensus sequence, an inbred "
                 "or haploid sample written as diploid, or a mask of the sites to drop",
-                "Give diploid genotype calls, or two or more distinct haploid samples.",
+                "Give diploid genotype calls, two or more distinct haploid samples, or two or more "
+                "inbred lines with --inbred.",
             )
 
     @cached_property
@@ -126,10 +140,10 @@ class Genomes(Data):
         within = [pair for own in columns.values() for pair in combinations(own, 2)]
         return (*within, *combinations(alone, 2))
 
-    @property
+    @cached_property
     def called_bases(self) -> int:
-        """How many bases are called, over all contigs."""
-        return self.bin_size * sum(int(np.diff(c.called).sum()) for c in self.contigs)
+        """How many bases are called in both haplotypes of some pair, over all contigs."""
+        return self.bin_size * sum(contig.called_sites(self.pairs) for contig in self.contigs)
 
     def describe(self) -> str:
         contigs = "one contig" if len(self.contigs) == 1 else f"{len(self.contigs):,} contigs"
@@ -164,6 +178,11 @@ def intersect(first: ArrayLike, second: ArrayLike) -> np.ndarray:
 def contains(stretches: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """Whether each position lies in one of the ascending, disjoint (k, 2) intervals."""
     return np.searchsorted(stretches.ravel(), positions, side="right") % 2 == 1
+
+
+def count_sites(stretches: np.ndarray) -> int:
+    """How many sites the disjoint (k, 2) stretches hold."""
+    return int(stretches[:, 1].sum() - stretches[:, 0].sum())
 
 
 def sites_before(stretches: np.ndarray, positions: np.ndarray) -> np.ndarray:

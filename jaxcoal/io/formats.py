@@ -14,6 +14,8 @@ FORMATS: dict[str, tuple[Kind, ...]] = {
     "haplotypes.vcf": ("haplotypes",),
     "genomes.vcf": ("genomes",),
     "genomes.psmcfa": ("genomes",),
+    "genomes.consensus": ("genomes",),
+    "genomes.smcpp": ("genomes",),
     "genomes.multihetsep": ("genomes",),
     "local_trees.ms": ("local-trees",),
     "haplotypes.ms": ("haplotypes",),

@@ -12,10 +12,12 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from jaxcoal.data import Data, PosteriorSample
 from jaxcoal.errors import InputError
+from jaxcoal.io.contigs import is_organelle
 from jaxcoal.io.formats import FILE_OPTIONS, FORMATS, MASK_OPTIONS, Kind
 from jaxcoal.io.masks import MaskFiles, each_of, owner_and_file
 from jaxcoal.io.source import FileLike, Source, blaming
 from jaxcoal.io.syntax.dates import YEARS_ASSUMED, decimal_year, unit_name
+from jaxcoal.io.syntax.vcf import is_vcf
 from jaxcoal.options import accepted, choose, keywords, refuse_unused, refusing_unknown
 
 if TYPE_CHECKING:
@@ -49,6 +51,11 @@ def read(
     mask: MaskFiles | None = None,
     exclude: MaskFiles | None = None,
     region: str | None = None,
+    exclude_contigs: str | Sequence[str] | None = None,
+    min_contig_length: int | None = None,
+    min_depth: float | None = None,
+    min_gq: float | None = None,
+    inbred: bool | None = None,
     bin_size: int | None = None,
     regions: FileLike | None = None,
     recombination_map: FileLike | Sequence[FileLike] | msprime.RateMap | None = None,
@@ -81,6 +88,12 @@ def read(
             For genomes, "SAMPLE=FILE" belongs to that sample alone.
         exclude: a BED file of sites to drop, or a list of them; "SAMPLE=FILE" as for `mask`.
         region: use only "20" or "20:1000001-2000000", counted from 1 with both ends included.
+        exclude_contigs: those to drop from genomes, as a list or "A,B"; * and ? match anything.
+        min_contig_length: drop the contigs of genomes that have fewer bases.
+        min_depth: a call of a VCF that rests on fewer reads is missing. By default, on none.
+        min_gq: a call of lower genotype quality is missing. By default 0 in a VCF, and below 20
+            in a consensus FASTQ.
+        inbred: take each sample of genomes for an inbred line, and so for one haplotype.
         bin_size: bases per letter of a psmcfa file; 100 by default.
         regions: a BED file of the loci into which to cut a phased VCF.
         recombination_map: rates along a tree sequence, as in HapMap's files.
@@ -98,6 +111,7 @@ def read(
     """
     arguments = locals()
     options = {name: arguments[name] for name in keywords(read)}
+    options["inbred"] = inbred or None
     for name in MASK_OPTIONS:
         files = each_of(options[name])
         options[name] = files[0] if len(files) == 1 else files or None
@@ -107,8 +121,7 @@ def read(
         options["time_unit"] = unit_name(time_unit)
     options = {name: value for name, value in sorted(options.items()) if value is not None}
     sources = _sources(paths)
-    if kind is None and _OF_HAPLOTYPES & options.keys():
-        kind = "haplotypes"
+    kind = kind or _implied_kind(sources[0], options)
     reader = _common_reader(sources, kind)
     named = keywords(reader.read)
     more = f" and {len(sources) - 1:,} more" if len(sources) > 1 else ""
@@ -126,6 +139,16 @@ def _sources(paths: Input | Sequence[Input] | Iterator[Input]) -> list[Source]:
     if not sources:
         raise InputError("no input was given", "Name at least one file.")
     return sources
+
+
+def _implied_kind(source: Source, options: Mapping[str, object]) -> Kind | None:
+    if _OF_HAPLOTYPES & options.keys():
+        return "haplotypes"
+    if options.get("inbred"):
+        return "genomes"
+    # An organelle does not recombine, whatever else its file holds.
+    on_organelle = "region" in options and is_organelle(str(options["region"]).partition(":")[0])
+    return "haplotypes" if on_organelle and source.value is None and is_vcf(source) else None
 
 
 def _common_reader(sources: Sequence[Source], kind: str | None) -> ModuleType:
@@ -170,7 +193,8 @@ def _unrecognised(source: Source, kind: str | None) -> InputError:
     return InputError(
         f"the format is not recognised ({start})",
         "Give trees (Newick, NEXUS, Nextstrain JSON, a table of times), a tree sequence, "
-        "haplotypes (FASTA, VCF, ms, a 0/1 table) or genomes (VCF, psmcfa, multihetsep).",
+        "haplotypes (FASTA, VCF, ms, a 0/1 table) or genomes (VCF, psmcfa, multihetsep, "
+        "SMC++, a diploid consensus).",
     )
 
 

@@ -2,28 +2,29 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxcoal.data.genomes import BASES, MISSING, Contig, Genomes, contains
 from jaxcoal.errors import InputError
 from jaxcoal.io.genomes.selection import Selection, check_size, runs_of
+from jaxcoal.io.masks import MaskFiles
 from jaxcoal.io.source import Source, blaming
 from jaxcoal.io.syntax import fasta
-from jaxcoal.io.syntax.vcf import choose_samples
+from jaxcoal.io.syntax.vcf import Samples, choose_samples
 
 GENOME_LENGTH = 100_000
 _HETEROZYGOTES = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC"}
 _GENOTYPES = {base: 2 * base for base in BASES} | {"U": "TT"} | _HETEROZYGOTES
-_ALPHABET = "".join(_GENOTYPES) + "BDHVNX?-"
+ALPHABET = "".join(_GENOTYPES) + "BDHVNX?-"
 # Sequences are diploid where heterozygotes are this share of their differences.
 _DIPLOID_SHARE = 0.1
 
 # A letter's code is 4 x its first allele + its second, or MISSING.
-_CODES = np.full(256, MISSING, dtype=np.int8)
+CODES = np.full(256, MISSING, dtype=np.int8)
 for _letter, (_first, _second) in ((k, tuple(v)) for k, v in _GENOTYPES.items()):
-    _CODES[ord(_letter)] = 4 * BASES.index(_first) + BASES.index(_second)
+    CODES[ord(_letter)] = 4 * BASES.index(_first) + BASES.index(_second)
 
 
 class _Alignment(NamedTuple):
@@ -48,35 +49,32 @@ def claims(source: Source, kind: str | None) -> bool:
 def read(
     sources: Sequence[Source],
     *,
-    samples: str | Sequence[str] | None = None,
-    mask: Any = None,
+    samples: Samples | None = None,
+    mask: MaskFiles | None = None,
+    exclude: MaskFiles | None = None,
     region: str | None = None,
+    inbred: bool = False,
 ) -> Genomes:
     """Read the named sequences. `mask` is a BED file of the sites to keep."""
-    selection = Selection(region, mask)
+    selection = Selection(region, mask, exclude, inbred=inbred)
     alignments: list[_Alignment] = []
     for source in sources:
         with blaming(source.name):
             alignments.append(_alignment(source, alignments[0].names if alignments else samples))
-    mixed = sum(int(_is_heterozygous(each.codes).any(axis=1).sum()) for each in alignments)
+    mixed = sum(int(is_heterozygous(each.codes).any(axis=1).sum()) for each in alignments)
     diploid = mixed > _DIPLOID_SHARE * sum(len(each.positions) for each in alignments)
     names = selection.names_of(sources)
-    contigs = selection.apply(
-        [_contig(*pair, diploid) for pair in zip(names, alignments, strict=True)]
-    )
-    note = (
+    contigs = [_contig(*pair, diploid) for pair in zip(names, alignments, strict=True)]
+    selection.notes.append(
         "The sequences hold many IUPAC codes, so each is read as an unphased diploid."
         if diploid
         else "Each sequence is read as one haplotype of a diploid species; if not, give --ploidy 1."
     )
-    return Genomes(
-        contigs=contigs,
-        samples=tuple(name for name in alignments[0].names for _ in range(1 + diploid)),
-        notes=(*selection.notes, note),
-    )
+    owners = tuple(name for name in alignments[0].names for _ in range(1 + diploid))
+    return selection.genomes(contigs, owners)
 
 
-def _alignment(source: Source, samples: str | Sequence[str] | None) -> _Alignment:
+def _alignment(source: Source, samples: Samples | None) -> _Alignment:
     titles = [(record.name, record.title) for record in fasta.records(source)]
     first_words = [name for name, _ in titles]
     names = first_words if len(set(first_words)) == len(titles) else [title for _, title in titles]
@@ -84,7 +82,7 @@ def _alignment(source: Source, samples: str | Sequence[str] | None) -> _Alignmen
         raise InputError("two sequences have one name", "Rename one of them.")
     columns = choose_samples(names, samples)
     in_file_order = sorted(columns)
-    chosen = (each for i, each in enumerate(fasta.records(source, _ALPHABET)) if i in columns)
+    chosen = (each for i, each in enumerate(fasta.records(source, ALPHABET)) if i in columns)
     length, positions, codes, gaps = _variable_sites(chosen)
     order = np.searchsorted(in_file_order, columns)
     return _Alignment(
@@ -99,7 +97,7 @@ def _variable_sites(
     seen, gaps = np.zeros(0, dtype=np.int8), []
     changes: list[tuple[np.ndarray, np.ndarray]] = []
     for record in records:
-        codes = _CODES[record.letters]
+        codes = CODES[record.letters]
         if not changes:
             seen = codes.copy()
         if len(codes) != len(seen):
@@ -110,7 +108,7 @@ def _variable_sites(
             )
         np.copyto(seen, codes, where=seen == MISSING)
         known = codes != MISSING
-        different = np.flatnonzero(((codes != seen) & known) | _is_heterozygous(codes))
+        different = np.flatnonzero(((codes != seen) & known) | is_heterozygous(codes))
         changes.append((different, codes[different]))
         gaps.append(runs_of(~known))
     positions = np.unique(np.concatenate([different for different, _ in changes]))
@@ -122,12 +120,13 @@ def _variable_sites(
     return len(seen), positions, table, gaps
 
 
-def _is_heterozygous(codes: np.ndarray) -> np.ndarray:
+def is_heterozygous(codes: np.ndarray) -> np.ndarray:
+    """Which of CODES are two different bases."""
     return (codes != MISSING) & (codes >> 2 != codes & 3)
 
 
 def _contig(name: str, alignment: _Alignment, diploid: bool) -> Contig:
-    codes, mixed = alignment.codes, _is_heterozygous(alignment.codes)
+    codes, mixed = alignment.codes, is_heterozygous(alignment.codes)
     first, second = codes >> 2, np.where(codes == MISSING, codes, codes & 3)
     if diploid:
         alleles = np.stack([first, second], axis=2).reshape(len(codes), 2 * codes.shape[1])

@@ -11,9 +11,10 @@ import numpy as np
 
 from jaxcoal.data.genomes import BASES, MISSING, Contig, Genomes, stretches_from_counts
 from jaxcoal.errors import InputError
-from jaxcoal.io.genomes.selection import Selection, is_variable
+from jaxcoal.io.genomes.selection import Names, Selection, is_variable
+from jaxcoal.io.masks import MaskFiles
 from jaxcoal.io.source import Source, blaming
-from jaxcoal.io.syntax.vcf import choose_samples, whole_number
+from jaxcoal.io.syntax.vcf import Samples, choose_samples, whole_number
 
 _ROW = re.compile(
     r"([^\s,;]+)[\s,;]+(\d+)[\s,;]+(\d+)[\s,;]+([ACGTN?01]{2,}(?:,[ACGTN?01]+)*)", re.I
@@ -42,25 +43,25 @@ def claims(source: Source, kind: str | None) -> bool:
 def read(
     sources: Sequence[Source],
     *,
-    samples: str | Sequence[str | int] | None = None,
+    samples: Samples | None = None,
+    exclude: MaskFiles | None = None,
     region: str | None = None,
+    exclude_contigs: Names | None = None,
+    min_contig_length: int | None = None,
+    inbred: bool = False,
 ) -> Genomes:
     """Read the haplotypes numbered `samples`, from 0. Numbers 2i and 2i + 1 are an individual."""
     first = next(_rows(sources[0]))
     width = len(first.alleles.partition(",")[0])
     columns = tuple(choose_samples([str(index) for index in range(width)], samples))
-    selection, contigs = Selection(region), []
+    selection = Selection(region, None, exclude, exclude_contigs, min_contig_length, inbred)
+    contigs = []
     for source in sources:
         with blaming(source.name):
             for name, rows in groupby(_rows(source), lambda row: row.contig):
                 contigs.append(_contig(name, rows, columns, width))
-    chosen = selection.apply(contigs)
-    return Genomes(
-        contigs=chosen,
-        samples=tuple(f"{min(c, c ^ 1)}/{c | 1}" if c ^ 1 in columns else str(c) for c in columns),
-        has_bases=not set(first.alleles) & set("01"),
-        notes=tuple(selection.notes),
-    )
+    owners = tuple(f"{min(c, c ^ 1)}/{c | 1}" if c ^ 1 in columns else str(c) for c in columns)
+    return selection.genomes(contigs, owners, has_bases=not set(first.alleles) & set("01"))
 
 
 def _filled(lines: Iterable[str]) -> Iterator[tuple[int, str]]:

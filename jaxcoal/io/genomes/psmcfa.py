@@ -6,7 +6,8 @@ import numpy as np
 
 from jaxcoal.data.genomes import Contig, Genomes
 from jaxcoal.errors import InputError
-from jaxcoal.io.genomes.selection import Selection, runs_of
+from jaxcoal.io.genomes.selection import Names, Selection, runs_of
+from jaxcoal.io.masks import MaskFiles
 from jaxcoal.io.source import Source
 from jaxcoal.io.syntax import fasta
 
@@ -22,27 +23,27 @@ def claims(source: Source, kind: str | None) -> bool:
 
 
 def read(
-    sources: Sequence[Source], *, bin_size: int | None = None, region: str | None = None
+    sources: Sequence[Source],
+    *,
+    bin_size: int | None = None,
+    mask: MaskFiles | None = None,
+    exclude: MaskFiles | None = None,
+    region: str | None = None,
+    exclude_contigs: Names | None = None,
+    min_contig_length: int | None = None,
 ) -> Genomes:
     """Read one or more individuals. `bin_size` is the number of bases per letter."""
     size = USUAL_BIN_SIZE if bin_size is None else bin_size
     if not (size >= 1 and float(size).is_integer()):
         raise InputError(f"the bin size is {size}", "Give the whole number of bases per letter.")
-    selection = Selection(region)
+    selection = Selection(region, mask, exclude, exclude_contigs, min_contig_length)
     contigs = [_contig(record) for source in sources for record in fasta.records(source, "TKN")]
-    chosen = selection.apply(contigs, int(size))
     if bin_size is None:
         selection.notes.append(
             f"Each letter is taken for {size} bases, as fq2psmcfa writes by default. "
             "If not, give --bin-size: times and sizes scale with it."
         )
-    return Genomes(
-        contigs=chosen,
-        samples=("individual",) * 2,
-        bin_size=int(size),
-        has_bases=False,
-        notes=tuple(selection.notes),
-    )
+    return selection.genomes(contigs, ("individual",) * 2, bin_size=int(size), has_bases=False)
 
 
 def _contig(record: fasta.Record) -> Contig:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from jaxcoal.errors import InputError
 from jaxcoal.io.genomes.selection import Selection, check_size, is_variable
 from jaxcoal.io.local_trees import tree_sequence
 from jaxcoal.io.local_trees.tree_sequence_samples import choose_samples, ploidy_of
+from jaxcoal.io.masks import MaskFiles
 from jaxcoal.io.source import Source, blaming
+from jaxcoal.io.syntax.vcf import Samples
 
 if TYPE_CHECKING:
     import tskit
@@ -31,13 +33,14 @@ def read(
     sources: Sequence[Source],
     *,
     ploidy: int | None = None,
-    samples: Any = None,
+    samples: Samples | None = None,
     population: str | int | None = None,
-    mask: Any = None,
+    mask: MaskFiles | None = None,
+    exclude: MaskFiles | None = None,
     region: str | None = None,
 ) -> Genomes:
     """One file per contig. `samples` and `population` are as for its trees."""
-    selection = Selection(region, mask)
+    selection = Selection(region, mask, exclude)
     contigs, layouts, has_bases = [], set(), True
     for source, name in zip(sources, selection.names_of(sources), strict=True):
         with blaming(source.name):
@@ -55,13 +58,7 @@ def read(
                     "its samples are not those of the first file", "Choose them with --samples."
                 )
     assert ploidy is not None
-    return Genomes(
-        contigs=selection.apply(contigs),
-        samples=layouts.pop(),
-        has_bases=has_bases,
-        ploidy=ploidy,
-        notes=tuple(selection.notes),
-    )
+    return selection.genomes(contigs, layouts.pop(), ploidy=ploidy, has_bases=has_bases)
 
 
 def _present_day(sequence: tskit.TreeSequence, nodes: np.ndarray) -> np.ndarray:

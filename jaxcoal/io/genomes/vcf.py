@@ -1,30 +1,38 @@
 """Genomes from VCF or BCF: a list of variants, a file of all sites, or a gVCF."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxcoal.data.genomes import MISSING, Contig, Genomes
+from jaxcoal.data.base import Alert
+from jaxcoal.data.genomes import Contig, Genomes, intersect, sites_before
 from jaxcoal.errors import InputError
-from jaxcoal.io.genomes.selection import Region, Selection, is_autosome
+from jaxcoal.io.contigs import is_autosome
+from jaxcoal.io.genomes.flanks import Part, reach_of
+from jaxcoal.io.genomes.selection import Names, Selection, listed
 from jaxcoal.io.genomes.vcf_contig import ContigBuilder
+from jaxcoal.io.genomes.vcf_tally import CAUSES, Individuals, warnings_of
+from jaxcoal.io.masks import MaskFiles
 from jaxcoal.io.source import Source, blaming
-from jaxcoal.io.syntax.vcf import Record, Vcf, is_vcf
+from jaxcoal.io.syntax.bed import contig_key
+from jaxcoal.io.syntax.vcf import MAX_POSITION, Samples, Vcf, is_vcf
 
-_RECORDS_FOR_PLOIDY = 1000
 _SUSPICIOUS_RUN = 1_000_000
-_TOLERATED_LOSS = 0.02
+# With fewer records than this on a contig, its unseen flanks are over 5% of it.
+_FEW_RECORDS = 40
+_OFTEN_TOUCHING = 0.2
 
 
 class _File(NamedTuple):
-    samples: tuple[str, ...]  # one per haplotype
-    ploidies: tuple[int, ...]
-    contigs: list[Contig]
+    vcf: Vcf
+    individuals: Individuals
+    builders: dict[str, ContigBuilder]
     all_sites: bool
-    tally: Counter[str]
+    has_bases: bool
 
 
 def claims(source: Source, kind: str | None) -> bool:
@@ -35,122 +43,225 @@ def claims(source: Source, kind: str | None) -> bool:
 def read(
     sources: Sequence[Source],
     *,
-    samples: str | Sequence[str] | None = None,
-    mask: Any = None,
+    samples: Samples | None = None,
+    mask: MaskFiles | None = None,
+    exclude: MaskFiles | None = None,
     region: str | None = None,
+    exclude_contigs: Names | None = None,
+    min_contig_length: int | None = None,
+    min_depth: float | None = None,
+    min_gq: float | None = None,
+    inbred: bool = False,
 ) -> Genomes:
-    """Read the named `samples` within `region` and `mask`, a BED file of the sites to keep."""
-    selection = Selection(region, mask)
+    """Read the named `samples`. Between the records of a list of variants, the mask decides."""
+    selection = Selection(region, mask, exclude, exclude_contigs, min_contig_length, inbred)
     files: list[_File] = []
     for source in sources:
         with blaming(source.name):
-            vcf = Vcf(source)
+            vcf = Vcf(source, min_depth, min_gq)
             # Files of the same individuals need not list them in one order.
-            known = list(dict.fromkeys(files[0].samples)) if files else []
+            known = list(dict.fromkeys(files[0].individuals.names)) if files else []
             chosen = known if samples is None and set(known) == set(vcf.samples) else samples
-            if (file := _read_file(vcf, vcf.columns(chosen), selection.region)) is not None:
+            if (file := _read_file(vcf, vcf.columns(chosen), selection)) is not None:
                 _check_joinable(file, files)
                 files.append(file)
+                selection.lengths |= Counter({n: b.span[1] for n, b in file.builders.items()})
+                selection.lengths |= Counter(vcf.lengths)
     if not files:
         remedy = "Check --region." if region else "Check the step that wrote the file."
         raise InputError(f"there are no records{f' in {region}' if region else ''}", remedy)
-    contigs = selection.apply([contig for file in files for contig in file.contigs])
-    return Genomes(
-        contigs=contigs,
-        samples=files[0].samples,
-        ploidy=max(files[0].ploidies),
-        notes=(*selection.notes, *_notes(files)),
-        warnings=tuple(_warnings(files, contigs, masked=mask is not None)),
+    selection.check_samples([name for file in files for name in file.vcf.samples])
+    wanted = selection.wanted([name for file in files for name in file.builders])
+    _report(files, wanted, selection)
+    groups: dict[tuple[str, ...], list[_File]] = {}
+    for file in files:
+        groups.setdefault(file.individuals.names, []).append(file)
+    data = selection.genomes(
+        [contig for group in groups.values() for contig in _contigs(group, wanted, selection)],
+        files[0].individuals.names,
+        ploidy=max(files[0].individuals.ploidies),
+        has_bases=all(file.has_bases for file in files),
     )
+    if all(file.all_sites for file in files):
+        return data
+    return replace(data, warnings=(*data.warnings, *_long_runs(data.contigs)))
 
 
-def _read_file(vcf: Vcf, columns: list[int], region: Region | None) -> _File | None:
-    name = region.contig if region else None
-    autosomal = (each for each in vcf.records(columns, name) if is_autosome(each.contig))
-    ploidies = _ploidies(autosomal) or _ploidies(vcf.records(columns, name))
-    if not ploidies:
+def _read_file(vcf: Vcf, columns: list[int], selection: Selection) -> _File | None:
+    region = selection.region
+    on_region = cache(lambda name: not region or contig_key(name) == contig_key(region.contig))
+    ploidies = vcf.ploidies(columns, cache(lambda name: on_region(name) and is_autosome(name)))
+    if (ploidies := ploidies or vcf.ploidies(columns, on_region)) is None:
         return None
+    if not any(ploidies):
+        raise InputError(
+            "no record has a genotype (GT) for these samples",
+            "Call genotypes first, as with bcftools call.",
+        )
+    individuals = Individuals([vcf.samples[column] for column in columns], ploidies, vcf.calls)
     builders: dict[str, ContigBuilder] = {}
-    for record in vcf.records(columns, name):
-        if record.contig not in builders:
-            builders[record.contig] = ContigBuilder(record.contig, ploidies)
-        builders[record.contig].add(record)
+    builder, has_bases = None, True
+    for record in vcf.records(columns, on_region if region else None):
+        if builder is None or record.contig != builder.name:
+            if builder is not None:
+                builder.flush()
+            if (name := record.contig) not in builders:
+                kept = selection.stretches(name, individuals.names)
+                builders[name] = ContigBuilder(name, individuals, kept)
+                has_bases &= not record.alleles[0].isdigit()
+            builder = builders[name]
+        builder.add(record)
         # The first record past the region shows that the file covers it to its end.
         if region and record.start >= region.end:
             break
-    tally = sum((builder.tally for builder in builders.values()), Counter[str]())
-    stretches = sum(builder.count_stretches() for builder in builders.values())
-    # Choosing samples also leaves records without ALT, but those do not touch each other.
-    all_sites = 4 * tally["reference"] > tally["variant"] and (
-        2 * stretches < tally["reference"] + tally["variant"]
-    )
-    contigs = [builders.pop(name).finish(all_sites) for name in list(builders)]
-    names = np.repeat([vcf.samples[column] for column in columns], ploidies)
-    return _File(tuple(names.tolist()), ploidies, contigs, all_sites, tally)
+    if builder is not None:
+        builder.flush()
+    return _File(vcf, individuals, builders, _is_all_sites(list(builders.values())), has_bases)
 
 
-def _ploidies(records: Iterable[Record]) -> tuple[int, ...]:
-    """Each sample's usual number of alleles in the first records. A bare "." says nothing."""
-    first = [record.calls for record in islice(records, _RECORDS_FOR_PLOIDY)]
-    seen = [
-        Counter(len(call.alleles) for call in calls if call.alleles != (MISSING,))
-        for calls in zip(*first, strict=True)
-    ]
-    overall = sum(seen, Counter[int]()) or Counter([2])
-    return tuple((own or overall).most_common(1)[0][0] for own in seen)
+def _is_all_sites(builders: Sequence[ContigBuilder]) -> bool:
+    """Whether invariant sites have records too, so that a site without one was not called."""
+    tally = _summed(builders)
+    variants = tally["records"] - tally["references"]
+    if tally["block_sites"] > variants and 100 * tally["blocks"] >= variants:
+        return True
+    # Choosing samples also leaves records without ALT, but those seldom touch each other.
+    return _touching(builders) > (_OFTEN_TOUCHING if 4 * tally["references"] > variants else 0.9)
+
+
+def _touching(builders: Sequence[ContigBuilder]) -> float:
+    """The share of the records that adjoin or overlap the one before."""
+    records = sum(each.tally["records"] for each in builders)
+    return 1 - sum(max(len(each.covered()), 1) for each in builders) / max(records, 1)
+
+
+def _summed(builders: Sequence[ContigBuilder]) -> Counter[str]:
+    total: Counter[str] = Counter()
+    for builder in builders:
+        total.update(builder.tally)
+    return total
+
+
+def _lengths(file: _File) -> dict[str, int]:
+    """The contigs' lengths in the header, unless the records show them to be wrong."""
+    ends = {name: builder.span[1] for name, builder in file.builders.items()}
+    return {name: size for name, size in file.vcf.lengths.items() if size >= ends.get(name, 1)}
 
 
 def _check_joinable(file: _File, earlier: Sequence[_File]) -> None:
     for other in earlier:
-        if other.ploidies != file.ploidies:
+        if other.individuals.ploidies != file.individuals.ploidies:
             raise InputError(
                 "its samples differ in number or ploidy from those of the first file",
                 "Choose the same ones with --samples, or merge the files with bcftools merge.",
             )
-        if set(other.samples).isdisjoint(file.samples):
+        if set(other.individuals.names).isdisjoint(file.individuals.names):
             continue
-        spans = {c.name: c.called for c in other.contigs if len(c.called)}
-        for contig in file.contigs:
-            one, two = spans.get(contig.name), contig.called
-            if one is not None and len(two) and one[0, 0] < two[-1, 1] and two[0, 0] < one[-1, 1]:
+        for name in file.builders.keys() & other.builders.keys():
+            one, two = file.builders[name].span, other.builders[name].span
+            if one[0] < two[1] and two[0] < one[1]:
                 raise InputError(
-                    f"an earlier file covers the same part of {contig.name} in the same sample",
+                    f"an earlier file covers the same part of {name} in the same sample",
                     "Give each part once, or join the files with bcftools concat.",
                 )
 
 
-def _notes(files: Sequence[_File]) -> Iterator[str]:
-    if any(file.all_sites for file in files):
-        yield "The VCF lists invariant sites too, so a site without a record is missing."
-    if not all(file.all_sites for file in files):
-        yield "Each contig is missing before its first record and after its last."
-    if max(files[0].ploidies) == 1:
-        yield "The calls are haploid, so N counts haploids. Give --ploidy 2 for inbred diploids."
-    if any(set(file.samples) != set(files[0].samples) for file in files):
-        yield "The files hold different individuals; haplotypes are compared only within a file."
+def _contigs(files: Sequence[_File], wanted: set[str], selection: Selection) -> list[Contig]:
+    """Of files that hold the same individuals."""
+    individuals = files[0].individuals
+    builders = [(each, file.all_sites) for file in files for each in file.builders.values()]
+    lists = [each for each, all_sites in builders if not all_sites and each.name in wanted]
+    extents, empty = {}, []
+    if selection.is_masked(individuals.names) and any(len(each.kept) for each in lists):
+        lengths = {name: size for file in files for name, size in _lengths(file).items()}
 
+        def within(name: str, kept: np.ndarray) -> np.ndarray:
+            return intersect(kept, [0, lengths.get(name, MAX_POSITION)])
 
-def _warnings(files: Sequence[_File], contigs: Sequence[Contig], masked: bool) -> Iterator[str]:
-    lists = [file for file in files if not file.all_sites]
-    if not lists:
-        return
-    if not masked:
-        yield (
-            "There is no mask, so every site between two records counts as homozygous. Sites that "
-            "could not be called will pass for recent ancestry and make N too small. Give --mask, "
-            "a BED file of the callable sites."
+        parts = [
+            Part(each.name, *each.span, each.tally["inside"], within(each.name, each.kept))
+            for each in lists
+        ]
+        present = [each.name for each, _ in builders]
+        absent = selection.absent(present, individuals.names)
+        reach = reach_of(parts, {name: within(name, kept) for name, kept in absent.items()})
+        selection.notes += reach.notes
+        selection.warnings += reach.warnings
+        # The records outside the mask stay for now, to be counted as its losses.
+        extents = {
+            each: np.vstack([intersect(part.mask, extent), each.span])
+            for each, part, extent in zip(lists, parts, reach.extents, strict=True)
+        }
+        for name in reach.empty:
+            whole = within(name, absent[name])
+            empty.append(ContigBuilder(name, individuals, whole).finish(whole, all_sites=False))
+    return [
+        each.finish(
+            each.covered() if all_sites else extents.get(each, np.array([each.span])), all_sites
         )
-    tally = sum((file.tally for file in lists), Counter[str]())
-    for share, what in (
-        (tally["uncalled"] / max(tally["alleles"], 1), "of the calls at variants are missing"),
-        (tally["filtered"] / max(tally["variant"], 1), "of the variants fail a filter"),
-    ):
-        if share > _TOLERATED_LOSS:
-            yield (
-                f"{share:.0%} {what}. Invariant sites lose nothing alike, so diversity, and with "
-                "it times and sizes, may be too low by up to that share."
+        for each, all_sites in builders
+    ] + empty
+
+
+def _report(files: Sequence[_File], wanted: set[str], selection: Selection) -> None:
+    """Add to the selection's notes, warnings and losses."""
+    used = [[b for name, b in file.builders.items() if name in wanted] for file in files]
+    for all_sites in {file.all_sites for file in files}:
+        alike = [(f, own) for f, own in zip(files, used, strict=True) if f.all_sites == all_sites]
+        tally, calls = _summed([each for _, own in alike for each in own]), alike[0][0].vcf.calls
+        selection.warnings += warnings_of(tally, calls, all_sites)
+        selection.losses.update({cause: tally[cause] for cause in CAUSES})
+        if all_sites:
+            selection.notes.append(
+                "The VCF lists invariant sites too, so a site without a record is missing."
             )
-    length, name, start = max(map(_longest_run, contigs), default=(0, "", 0))
+        elif bare := [own for f, own in alike if not selection.is_masked(f.individuals.names)]:
+            selection.notes.append(
+                "Each contig is missing before its first record and after its last."
+            )
+            selection.warnings.append(_unmasked([each for own in bare for each in own]))
+    selection.notes += _notes(files, [each for own in used for each in own], selection.inbred)
+
+
+def _notes(files: Sequence[_File], used: Sequence[ContigBuilder], inbred: bool) -> Iterator[str]:
+    first = files[0].individuals
+    if max(first.ploidies) == 1 and not inbred:
+        yield "The calls are haploid, so N counts haploids. Give --ploidy 2 for inbred diploids."
+    if any(set(file.individuals.names) != set(first.names) for file in files):
+        yield "The files hold different individuals; haplotypes are compared only within a file."
+    if odd := [each.name for each in used if len(each.misfits())]:
+        yield (
+            f"Left out {listed(odd)} in the samples whose calls there are of another ploidy, as "
+            "on a sex chromosome or an organelle."
+        )
+
+
+def _unmasked(builders: Sequence[ContigBuilder]) -> str:
+    records = _summed(builders)["records"]
+    if len(builders) >= 10 and records < _FEW_RECORDS * len(builders):
+        return Alert(
+            f"There is no mask, and the {len(builders):,} contigs have only "
+            f"{records / len(builders):.2g} records each. Their ends and the contigs without a "
+            "variant go uncounted, which makes times and sizes too large. Give --mask, a BED file "
+            "of the callable sites.",
+            "Short contigs without a mask",
+        )
+    if records > _FEW_RECORDS and (touching := _touching(builders)) > _OFTEN_TOUCHING:
+        return Alert(
+            f"There is no mask, and {touching:.0%} of the records adjoin the one before. If the "
+            "file lists invariant sites too, under an ALT, those without a record were not called, "
+            "yet they count as homozygous and make N too small. Give --mask with the called sites.",
+            "Unclear which sites were called",
+        )
+    return (
+        "There is no mask, so every site between two records counts as homozygous. Sites that "
+        "could not be called will pass for recent ancestry and make N too small. Give --mask, "
+        "a BED file of the callable sites."
+    )
+
+
+def _long_runs(contigs: Sequence[Contig]) -> Iterator[str]:
+    length, name, start = max(map(_longest_run, contigs))
     if length > _SUSPICIOUS_RUN:
         yield (
             f"No sample varies in {length / 1e6:.1f} Mb from {name}:{start + 1:,}. Unless that is "
@@ -160,9 +271,6 @@ def _warnings(files: Sequence[_File], contigs: Sequence[Contig], masked: bool) -
 
 def _longest_run(contig: Contig) -> tuple[int, str, int]:
     """The most called sites between two variants, with the place where they begin."""
-    starts, ends = contig.called.T
-    before = np.cumsum(ends - starts) - (ends - starts)
-    marks = np.concatenate([starts[:1], contig.positions, ends[-1:]])
-    stretch = np.maximum(np.searchsorted(starts, marks, side="right") - 1, 0)
-    runs = np.diff(before[stretch] + np.minimum(marks, ends[stretch]) - starts[stretch])
+    marks = np.concatenate([contig.called[:1, 0], contig.positions, contig.called[-1:, 1]])
+    runs = np.diff(sites_before(contig.called, marks))
     return int(runs.max()), contig.name, int(marks[runs.argmax()])

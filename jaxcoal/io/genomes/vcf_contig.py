@@ -1,171 +1,259 @@
-"""One contig of a VCF, gathered record by record into variable sites and stretches."""
+"""One contig of a VCF, gathered a batch of records at a time into variable sites and stretches."""
 
 from array import array
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxcoal.data.genomes import BASES, MISSING, Contig, merge, subtract
-from jaxcoal.errors import InputError
+from jaxcoal.data.genomes import BASES, MISSING, Contig, contains, merge, subtract
 from jaxcoal.io.genomes.selection import check_size, is_variable
-from jaxcoal.io.syntax.vcf import Call, Record
+from jaxcoal.io.genomes.vcf_tally import Genotypes, Individuals, count_calls
+from jaxcoal.io.syntax.vcf import MAX_POSITION, PLACEHOLDERS, Record, check_order
 
 _ABSENT = MISSING % 256
-_CODES = {letter: code for code, letter in enumerate(BASES)}
-_PLACEHOLDERS = {"<NON_REF>", "<*>", "<X>"}
+# Simulators and PLINK write alleles as digits.
+_CODES = {letter: code for code, letter in enumerate(BASES)} | {str(n): n % 4 for n in range(10)}
 _MAX_SUBSTITUTION = 1000
+# The usual length at which an indel is called structural.
+_STRUCTURAL = 50
+_CALLS_PER_BATCH, _RECORDS_PER_BATCH = 200_000, 10_000
+_NOWHERE = np.empty((0, 2), dtype=np.int64)
 
 
-class _Genotypes(NamedTuple):
-    """What a record says, wherever it stands. Bytes and indices run over haplotypes."""
+class _Form(NamedTuple):
+    """What a record's alleles say, whoever carries them. Bytes run over MISSING, REF and each ALT.
 
-    changes: tuple[tuple[int, int, bytes], ...]  # offset, reference code, every haplotype's code
-    phased: bytes
-    uncalled: tuple[int, ...]
-    unaligned: tuple[int, ...]  # carry an insertion, a deletion or a structural variant
+    Attributes:
+        changes: for each base that some ALT replaces, its offset and each allele's code.
+        hides: whether a haplotype with that allele is missing over the record's span. Empty for
+            a plain SNP, whose codes say it all.
+    """
+
+    changes: tuple[tuple[int, bytes], ...]
+    hides: bytes
     is_reference: bool
-
-
-class _Stretches:
-    """Intervals that arrive in order of their starts, joined as they come to save memory."""
-
-    def __init__(self) -> None:
-        self.edges = array("q")
-
-    def add(self, start: int, end: int) -> None:
-        if self.edges and start <= self.edges[-1]:
-            self.edges[-1] = max(self.edges[-1], end)
-        else:
-            self.edges.extend((start, end))
-
-    def rows(self) -> np.ndarray:
-        return np.array(self.edges, dtype=np.int64).reshape(-1, 2)
+    is_structural: bool
 
 
 class ContigBuilder:
-    """Takes the records of a contig in order. `tally` counts what messages will want to say."""
+    """Takes the records of a contig in order.
 
-    def __init__(self, name: str, ploidies: tuple[int, ...]) -> None:
-        self.name, self.ploidies, self.width = name, ploidies, sum(ploidies)
+    Attributes:
+        kept: (k, 2) the stretches that will be used, to which the counts of calls are confined.
+        tally: what messages will want to say; see `count_calls`.
+        span: from the start of the first record to the furthest end.
+    """
+
+    def __init__(self, name: str, individuals: Individuals, kept: np.ndarray) -> None:
+        self.name, self.individuals, self.kept = name, individuals, kept
         self.tally: Counter[str] = Counter()
-        self._last = -1
-        self._positions, self._references = array("q"), bytearray()
-        self._alleles, self._phased = bytearray(), bytearray()
-        self._covered, self._filtered = _Stretches(), _Stretches()
-        self._uncalled = [_Stretches() for _ in range(self.width)]
-        self._unaligned = [_Stretches() for _ in range(self.width)]
+        self.span = (MAX_POSITION, 0)
+        self._waiting: list[Record] = []
+        self._batch = min(_RECORDS_PER_BATCH, _CALLS_PER_BATCH // len(individuals.ploidies))
+        self._last = self._reach = -1
+        self._positions, self._alleles, self._phased = array("q"), bytearray(), bytearray()
+        self._covered, self._filtered = array("q"), array("q")
+        self._gaps: defaultdict[int, array[int]] = defaultdict(lambda: array("q"))
+        # Per sample, its calls of another ploidy less those of its own.
+        self._misfits = np.zeros(len(individuals.ploidies), dtype=np.int64)
 
     def add(self, record: Record) -> None:
         """Take the next record."""
-        start, end = record.start, record.end
-        if start < self._last:
-            raise InputError(
-                f"position {start + 1:,} comes after {self._last + 1:,}",
-                "Sort the file, as with bcftools sort.",
-                place=f"line {record.line}",
-            )
-        self._last = start
-        genotypes = _genotypes(record.alleles, record.calls, self.ploidies)
-        self._covered.add(start, end)
-        self.tally["reference" if genotypes.is_reference else "variant"] += 1
-        if not record.passed:
-            self._filtered.add(start, end)
-            self.tally["filtered"] += not genotypes.is_reference
+        check_order(record, self._last)
+        # Records that may describe one site stay in one batch.
+        if len(self._waiting) >= self._batch and record.start >= self._reach:
+            self.flush()
+        self._last = record.start
+        self._reach = max(self._reach, record.start + len(record.alleles[0]))
+        self._waiting.append(record)
+
+    def flush(self) -> None:
+        """Digest the records taken so far."""
+        records, self._waiting = self._waiting, []
+        if not records:
             return
-        for haplotype in genotypes.uncalled:
-            self._uncalled[haplotype].add(start, end)
-        for haplotype in genotypes.unaligned:
-            self._unaligned[haplotype].add(start, end)
-        if genotypes.changes:
-            self.tally["alleles"] += self.width
-            self.tally["uncalled"] += len(genotypes.uncalled)
-            check_size(len(self._alleles))
-        for offset, reference, codes in genotypes.changes:
-            self._positions.append(start + offset)
-            self._references.append(reference)
-            self._alleles += codes
-            self._phased += genotypes.phased
+        forms = [_form(each.alleles) for each in records]
+        spans = np.array([(each.start, each.end) for each in records])
+        passed, blocks, rejected, doubtful = np.array(
+            [
+                (each.passed, each.is_block, each.filter == "REFCALL", each.is_doubtful)
+                for each in records
+            ]
+        ).T
+        is_reference, is_structural, substitutes, hides = np.array(
+            [(f.is_reference, f.is_structural, bool(f.changes), bool(f.hides)) for f in forms]
+        ).T
+        sizes = spans[:, 1] - spans[:, 0]
+        is_structural |= is_reference & ~blocks & (sizes > _STRUCTURAL)
+        is_reference &= ~is_structural
+        genotypes = self.individuals.genotypes([each.calls for each in records])
+        inside = contains(self.kept, spans[:, 0])
+        weights = sizes * (inside & is_reference)
+        counted = inside & substitutes & ~rejected
+        self.tally.update(count_calls(genotypes, passed, doubtful, counted, weights))
+        self.tally.update(
+            records=len(records),
+            inside=int(inside.sum()),
+            references=int(is_reference.sum()),
+            blocks=int(blocks.sum()),
+            block_sites=int(sizes[blocks].sum()),
+        )
+        self._misfits += genotypes.misfits
+        self.span = min(self.span[0], int(spans[0, 0])), max(self.span[1], int(spans[:, 1].max()))
+        # A structural variant says nothing of the bases within it, unless a sample carries it.
+        self._covered.frombytes(merge(spans[~is_structural]).tobytes())
+        self._filtered.frombytes(merge(spans[~is_structural & ~passed]).tobytes())
+        self._add_gaps(np.flatnonzero(passed & hides), forms, spans, genotypes, is_structural)
+        self._add_sites(np.flatnonzero(passed & substitutes), forms, spans, genotypes)
 
-    def count_stretches(self) -> int:
-        """How many separate stretches the records cover."""
-        return len(self._covered.edges) // 2
+    def covered(self) -> np.ndarray:
+        """The (k, 2) stretches that the records cover."""
+        return merge(self._covered)
 
-    def finish(self, all_sites: bool) -> Contig:
-        """With `all_sites`, a site without a record is missing; else only beyond the last ones."""
-        positions, alleles, phased = self._sites()
-        covered = self._covered.rows()
-        called = covered if all_sites else [[covered[0, 0], covered[-1, 1]]]
+    def misfits(self) -> np.ndarray:
+        """The samples whose calls here are mostly of another ploidy than elsewhere."""
+        return np.flatnonzero(self._misfits > 0)
+
+    def finish(self, extent: np.ndarray, all_sites: bool) -> Contig:
+        """The contig, called within the (k, 2) `extent` but for what the records rule out."""
+        owners = self.individuals.owners
+        positions = np.frombuffer(self._positions, dtype=np.int64)
+        alleles = np.frombuffer(self._alleles, dtype=np.int8).reshape(-1, len(owners))
+        called = subtract(extent, self._filtered)
+        gaps = [_NOWHERE] * len(owners)
         # A list of variants says nothing of the calls in between, so its missing calls stay
         # points. Likelihoods that drop every haplotype's gaps would otherwise lose only variants.
-        points = np.zeros((0, 2)) if all_sites else np.column_stack([positions, positions + 1])
-        gaps = tuple(
-            merge(np.concatenate([_without(uncalled.rows(), points), unaligned.rows()]))
-            for uncalled, unaligned in zip(self._uncalled, self._unaligned, strict=True)
-        )
+        lacking = all_sites & (alleles.min(axis=0, initial=0) == MISSING)
+        for haplotype in np.flatnonzero(lacking).tolist():
+            points = positions[alleles[:, haplotype] == MISSING]
+            self._gaps[haplotype].frombytes((points[:, None] + [0, 1]).tobytes())
+        for haplotype in sorted(self._gaps):
+            own = merge(self._gaps.pop(haplotype))
+            same = np.array_equal(own, gaps[haplotype - 1])  # as a diploid's two mostly are
+            gaps[haplotype] = gaps[haplotype - 1] if same else own
+        for haplotype in np.flatnonzero(self._misfits[owners] > 0).tolist():
+            gaps[haplotype] = called
         return Contig(
             name=self.name,
             positions=positions,
             alleles=alleles,
-            called=subtract(called, np.append(self._filtered.rows(), [[-1, 0]], axis=0)),
-            phased=None if phased.all() else phased,
-            gaps=gaps if any(map(len, gaps)) else (),
+            called=called,
+            phased=self._phase(len(positions)),
+            gaps=tuple(gaps) if any(map(len, gaps)) else (),
+            samples=self.individuals.names,
         )
 
-    def _sites(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _phase(self, sites: int) -> np.ndarray | None:
+        width = len(self.individuals.owners)
+        if not self.tally["unphased"]:
+            return None
+        if self.tally["unphased"] > self.tally["phased"]:
+            # So little phase is of no use, and a table of it would double the memory.
+            return np.broadcast_to(False, (sites, width))
+        bits = np.frombuffer(self._phased, dtype=np.uint8).reshape(sites, -(-width // 8))
+        return np.unpackbits(bits, axis=1, count=width).view(bool)
+
+    def _add_gaps(
+        self,
+        rows: np.ndarray,
+        forms: list[_Form],
+        spans: np.ndarray,
+        genotypes: Genotypes,
+        is_structural: np.ndarray,
+    ) -> None:
+        """Where haplotypes lack a call or carry an indel."""
+        rows = rows[genotypes.indices[rows].any(axis=1)]
+        if not len(rows):
+            return
+        indices = genotypes.indices[rows]
+        hidden = _looked_up([forms[row].hides for row in rows.tolist()], indices) > 0
+        hidden[is_structural[rows]] &= indices[is_structural[rows]] != MISSING
+        haplotypes, places = np.nonzero(hidden.T)
+        # Laid end to end, all haplotypes' stretches are joined at once.
+        period = 2 * MAX_POSITION
+        joined = merge(np.maximum(spans[rows[places]], 0) + period * haplotypes[:, None])
+        owners, firsts = np.unique(joined[:, 0] // period, return_index=True)
+        for haplotype, own in zip(owners, np.split(joined % period, firsts)[1:], strict=True):
+            self._gaps[int(haplotype)].frombytes(own.tobytes())
+
+    def _add_sites(
+        self, rows: np.ndarray, forms: list[_Form], spans: np.ndarray, genotypes: Genotypes
+    ) -> None:
         """One row per variable position, joining the records into which a site was split."""
-        order = np.argsort(self._positions, kind="stable")
-        positions = np.array(self._positions, dtype=np.int64)[order]
-        alleles = np.frombuffer(self._alleles, dtype=np.int8).reshape(-1, self.width)[order]
-        phased = np.frombuffer(self._phased, dtype=bool).reshape(-1, self.width)[order]
+        changes = [(row, *change) for row in rows.tolist() for change in forms[row].changes]
+        if not changes:
+            return
+        positions = spans[[each[0] for each in changes], 0] + [each[1] for each in changes]
+        order = np.argsort(positions, kind="stable")
+        positions, changes = positions[order], [changes[i] for i in order.tolist()]
+        rows, codes = np.array([each[0] for each in changes]), [each[2] for each in changes]
+        alleles = _looked_up(codes, genotypes.indices[rows])
+        phased = genotypes.phased[rows][:, self.individuals.owners]
         repeated = np.flatnonzero(np.diff(positions) == 0)
-        for row in repeated:
-            reference = self._references[order[row]]
-            one, other = alleles[row], alleles[row + 1]
-            agreed = np.where((one == reference) | (one == other), other, MISSING)
-            alleles[row + 1] = np.where(other == reference, one, agreed)
+        for row in repeated.tolist():
             phased[row + 1] &= phased[row]
+            alleles[row + 1] = self._joined(
+                alleles[row], alleles[row + 1], codes[row][1], phased[row + 1]
+            )
         kept = is_variable(alleles) | (alleles[:, 0] == MISSING)
         kept[repeated] = False
-        return positions[kept], alleles[kept], phased[kept]
+        alleles, phased = alleles[kept], phased[kept]
+        mixed = np.count_nonzero(alleles != alleles[:, self.individuals.partners])
+        unphased = phased.size - np.count_nonzero(phased)
+        self.tally.update(phased=int(mixed - unphased), unphased=int(unphased))
+        self._positions.frombytes(positions[kept].tobytes())
+        self._alleles += alleles.tobytes()
+        self._phased += np.packbits(phased, axis=1).tobytes()
+        check_size(len(self._alleles))
+
+    def _joined(
+        self, one: np.ndarray, other: np.ndarray, reference: int, phased: np.ndarray
+    ) -> np.ndarray:
+        """Two records' codes at one site. Each writes the other's ALT as REF or as missing."""
+        partners = self.individuals.partners
+        first, second = ((each != reference) & (each != MISSING) for each in (one, other))
+        # Without phase, 0/1 and 0/1 are the two ALTs, one on each haplotype.
+        clash = first & second & (one != other) & ~phased & ~(first | second)[partners]
+        swapped = np.where(clash | clash[partners], partners, np.arange(len(partners)))
+        other, second = other[swapped], second[swapped]
+        agreed = np.where(one == other, one, MISSING)
+        return np.where(first == second, agreed, np.where(first, one, other))
 
 
-def _without(stretches: np.ndarray, holes: np.ndarray) -> np.ndarray:
-    return subtract(stretches, holes) if len(stretches) else stretches
+def _looked_up(tables: Sequence[bytes], indices: np.ndarray) -> np.ndarray:
+    """Each row's entries in its own table, whose first is for MISSING."""
+    sizes = np.fromiter(map(len, tables), np.int32, len(tables))
+    firsts = np.cumsum(sizes, dtype=np.int32) - sizes + 1
+    return np.frombuffer(b"".join(tables), dtype=np.int8).take(firsts[:, None] + indices)
 
 
-@lru_cache(maxsize=2048)
-def _genotypes(
-    alleles: tuple[str, ...], calls: tuple[Call, ...], ploidies: tuple[int, ...]
-) -> _Genotypes:
-    indices: list[int] = []
-    phased = bytearray()
-    for call, ploidy in zip(calls, ploidies, strict=True):
-        own = call.alleles if len(call.alleles) == ploidy else (MISSING,) * ploidy
-        indices += own
-        phased += bytes([call.phased or own.count(own[0]) == ploidy]) * ploidy
+@lru_cache(maxsize=4096)
+def _form(alleles: tuple[str, ...]) -> _Form:
     reference = alleles[0]
-    aligned = {
-        index: alleles[index]
-        for index in set(indices) - {MISSING}
-        if index == 0 or _is_substitution(reference, alleles[index])
-    }
-    changes = []
-    for offset, letter in enumerate(reference if aligned.keys() - {0} else ""):
-        codes = {index: _CODES.get(allele[offset], _ABSENT) for index, allele in aligned.items()}
-        if any(allele[offset] != letter for allele in aligned.values()):
-            row = bytes([codes.get(index, _ABSENT) for index in indices])
-            changes.append((offset, _CODES.get(letter, len(BASES)), row))
-    others = [haplotype for haplotype, index in enumerate(indices) if index not in aligned]
-    return _Genotypes(
-        tuple(changes),
-        bytes(phased),
-        uncalled=tuple(haplotype for haplotype in others if indices[haplotype] == MISSING),
-        unaligned=tuple(haplotype for haplotype in others if indices[haplotype] != MISSING),
-        is_reference=set(alleles[1:]) <= _PLACEHOLDERS,
+    aligned = [
+        allele == reference
+        or (len(allele) == len(reference) <= _MAX_SUBSTITUTION and allele.isalnum())
+        for allele in alleles
+    ]
+    spelled = [allele if fits else None for allele, fits in zip(alleles, aligned, strict=True)]
+    changes = tuple(
+        (
+            offset,
+            bytes([_ABSENT, *(_CODES.get(s[offset], _ABSENT) if s else _ABSENT for s in spelled)]),
+        )
+        for offset in range(len(reference) if any(aligned[1:]) else 0)
+        if any(s and s[offset] != reference[offset] for s in spelled)
     )
-
-
-def _is_substitution(reference: str, allele: str) -> bool:
-    return len(allele) == len(reference) <= _MAX_SUBSTITUTION and allele.isalpha()
+    others = [allele for allele, s in zip(alleles, spelled, strict=True) if s is None]
+    others = [allele for allele in others if allele not in PLACEHOLDERS]
+    is_point = len(reference) == 1 and changes and not others
+    symbolic = any(set(allele) & set("<[]") for allele in others)
+    return _Form(
+        changes,
+        hides=b"" if is_point else bytes([True, *(not fits for fits in aligned)]),
+        is_reference=PLACEHOLDERS.issuperset(alleles[1:]),
+        is_structural=symbolic or (len(reference) > _STRUCTURAL and not changes),
+    )

@@ -1,5 +1,7 @@
 """Aligned DNA in FASTA or NEXUS. Each file is a locus."""
 
+import csv
+import io
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePath
@@ -7,6 +9,7 @@ from pathlib import PurePath
 import numpy as np
 
 from jaxcoal.data import Data
+from jaxcoal.data.base import UNITS_PER_YEAR
 from jaxcoal.errors import InputError
 from jaxcoal.io.genomes.fasta import looks_like_genomes
 from jaxcoal.io.haplotypes.ancestor import Ancestor
@@ -15,6 +18,8 @@ from jaxcoal.io.haplotypes.columns import MISSING, NUCLEOTIDES, Columns, File, c
 from jaxcoal.io.source import FileLike, Source, blaming
 from jaxcoal.io.syntax import fasta, nexus_matrix
 from jaxcoal.io.syntax.dates import Dating
+from jaxcoal.io.syntax.nexus import is_nexus
+from jaxcoal.io.syntax.tables import is_number
 from jaxcoal.io.syntax.vcf import Samples
 
 
@@ -59,7 +64,40 @@ def read(
                 file.notes.append(f"Ancestral states are from {place}.")
             file.loci.append(columns)
         files.append(file)
-    return assemble(files, Dating(dates, date_order, most_recent_date, time_unit), keep_conflicts)
+    dating = Dating(dates, date_order, most_recent_date, time_unit)
+    if dates is None and (own := _own_dates(sources, time_unit)):
+        dating = dating._replace(dates=own[0], time_unit=own[1])
+        files[0].notes.append("The samples' dates are those of the calibration block.")
+    return assemble(files, dating, keep_conflicts)
+
+
+def _own_dates(sources: Sequence[Source], unit: str | None) -> tuple[Source, str] | None:
+    """The dates in NEXUS files as a table, and the unit of time."""
+    blocks = list(filter(None, map(nexus_matrix.calibration, filter(is_nexus, sources))))
+    if not blocks:
+        return None
+    scale, backward = blocks[0].unit.rstrip("s") + "s", blocks[0].backward
+    if scale not in UNITS_PER_YEAR or any(each[1:] != blocks[0][1:] for each in blocks):
+        raise InputError(
+            "the calibration blocks are not all in years, months or days, in one direction",
+            "Give the dates in a table (--dates).",
+        )
+    if (unit := unit or scale) not in UNITS_PER_YEAR:
+        raise InputError(f"the samples are dated in {scale}", "Leave out --time-unit.")
+    rows = [row for each in blocks for row in each.values.items()]
+    numbers = [float(text) for _, text in rows if is_number(text) and "," not in text]
+    # Numbers that are no calendar years run from an unknown origin, so only their ages are known.
+    if are_ages := len(numbers) == len(rows) and (
+        backward or scale != "years" or min(numbers) < 1e3
+    ):
+        origin, factor = (
+            0 if backward else max(numbers),
+            UNITS_PER_YEAR[unit] / UNITS_PER_YEAR[scale],
+        )
+        rows = [(name, repr(abs(origin - float(text)) * factor)) for name, text in rows]
+    table = io.StringIO()
+    csv.writer(table, delimiter="\t").writerows([("name", "age" if are_ages else "date"), *rows])
+    return Source("the calibration block", content=table.getvalue().encode()), unit
 
 
 def _columns(source: Source) -> Columns:

@@ -8,6 +8,7 @@ import numpy as np
 from jaxcoal.errors import InputError
 from jaxcoal.io.haplotypes.columns import MISSING, check_cells, encode
 from jaxcoal.io.syntax import vcf
+from jaxcoal.io.syntax.vcf_calls import Call
 
 _SLOTS = 2
 
@@ -27,11 +28,11 @@ class Variants:
     indels: int = 0
 
 
-class Calls:
+class Gatherer:
     """Collects records, and learns from them which samples are diploid."""
 
-    def __init__(self, names: Sequence[str]) -> None:
-        self.names = names
+    def __init__(self, names: Sequence[str], calls: Sequence[Call]) -> None:
+        self.names, self.calls = names, calls
         self.contigs: dict[str, Variants] = {}
         self.is_haploid = np.zeros(len(names), dtype=bool)
         self.is_diploid = np.zeros(len(names), dtype=bool)
@@ -43,7 +44,7 @@ class Calls:
         """Take in a record. Equally long alleles are split into single bases."""
         variants = self.contigs.setdefault(record.contig, Variants())
         indices, reference = self._indices(record), record.alleles[0]
-        if all(allele in ("<NON_REF>", "<*>") for allele in record.alleles[1:]):
+        if vcf.PLACEHOLDERS.issuperset(record.alleles[1:]):
             variants.plain.append((record.start, record.end, bool(np.all(indices == 0))))
             return
         spelled = [_spelled(allele, reference) for allele in record.alleles]
@@ -79,16 +80,20 @@ class Calls:
 
     def _indices(self, record: vcf.Record) -> np.ndarray:
         """(samples, 2) allele indices, -1 where missing. A haploid call fills both slots."""
-        kinds = {call: index for index, call in enumerate(set(record.calls))}
-        which = np.fromiter(map(kinds.__getitem__, record.calls), int, len(record.calls))
-        sizes = np.array([len(c.alleles) * (max(c.alleles) >= 0) for c in kinds])[which]
+        numbers = sorted(set(record.calls))
+        kinds, which = (
+            [self.calls[each] for each in numbers],
+            np.searchsorted(numbers, record.calls),
+        )
+        sizes = np.array([call.ploidy for call in kinds])[which]
         if sizes.max() > _SLOTS:
             raise InputError(
                 "a genotype has more than two alleles",
                 "Give haploid or diploid samples.",
                 place=f"line {record.line}",
             )
-        indices = np.array([(call.alleles[0], call.alleles[-1]) for call in kinds])[which]
+        used = [call.indices(len(call.alleles) or 1) for call in kinds]
+        indices = np.array([(each[0], each[-1]) for each in used])[which]
         self.is_haploid |= sizes == 1
         self.is_diploid |= sizes == 2
         mixed = (indices[:, 0] != indices[:, 1]) & (indices.min(axis=1) >= 0)
@@ -113,4 +118,4 @@ def _spelled(allele: str, reference: str) -> str:
     """An allele's bases over the reference's span. Indels are ignored; * is a gap."""
     if allele == "*":
         return "N" * len(reference)
-    return allele if len(allele) == len(reference) and allele.isalpha() else reference
+    return allele if len(allele) == len(reference) and allele.isalnum() else reference

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import islice
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from jaxcoal.data import Data
 from jaxcoal.data.genomes import intersect, merge, sites_before
 from jaxcoal.errors import InputError
+from jaxcoal.io.contigs import is_autosome
 from jaxcoal.io.haplotypes.ancestor import Ancestor
 from jaxcoal.io.haplotypes.assembly import Dates, assemble, needed_length
 from jaxcoal.io.haplotypes.columns import Columns, File
-from jaxcoal.io.haplotypes.variants import Calls, Variants
+from jaxcoal.io.haplotypes.variants import Gatherer, Variants
 from jaxcoal.io.haplotypes.windows import Windows
 from jaxcoal.io.masks import MaskFiles, read_masks
 from jaxcoal.io.source import FileLike, Source, blaming
@@ -25,13 +27,20 @@ _SILENT_SPACINGS = 20
 
 
 def claims(source: Source, kind: str | None) -> bool:
-    """Any VCF on request, and otherwise one whose first calls are mostly haploid."""
+    """Any VCF on request, and otherwise one whose calls are mostly haploid."""
     if not is_vcf(source) or kind == "haplotypes":
         return is_vcf(source)
     vcf = Vcf(source)
-    records = islice(vcf.records(vcf.columns(None)), _SNIFFED_RECORDS)
-    sizes = [len(c.alleles) for record in records for c in record.calls if max(c.alleles) >= 0]
-    return sizes.count(1) > 0.9 * len(sizes)
+    columns = vcf.columns(None)
+    first = islice(vcf.records(columns), _SNIFFED_RECORDS)
+    if not _are_haploid([vcf.calls[number].ploidy for each in first for number in each.calls]):
+        return False
+    # The file may only begin with an organelle or a male's X.
+    return _are_haploid(vcf.ploidies(columns, cache(is_autosome)) or [1])
+
+
+def _are_haploid(ploidies: list[int]) -> bool:
+    return ploidies.count(1) > 0.9 * (len(ploidies) - ploidies.count(0))
 
 
 def read(
@@ -45,6 +54,8 @@ def read(
     region: str | None = None,
     mask: MaskFiles | None = None,
     exclude: MaskFiles | None = None,
+    min_depth: float | None = None,
+    min_gq: float | None = None,
     keep_conflicts: bool = False,
     dates: Dates | None = None,
     date_order: str | None = None,
@@ -59,7 +70,7 @@ def read(
     files = []
     for source in sources:
         with blaming(source.name):
-            reading = _Reading(source, windows, samples, outgroup)
+            reading = _Reading(Vcf(source, min_depth, min_gq), windows, samples, outgroup)
             files.append(reading.file_of_loci(ancestor, sequence_length))
     return assemble(files, Dating(dates, date_order, most_recent_date, time_unit), keep_conflicts)
 
@@ -67,11 +78,9 @@ def read(
 class _Reading:
     """The calls of one file, and their division into loci."""
 
-    def __init__(
-        self, source: Source, windows: Windows, samples: Samples | None, outgroup: str | None
-    ):
-        self.vcf, self.windows, self.outgroup = Vcf(source), windows, outgroup
-        self.file = File(source.name, notes=list(windows.masks.notes))
+    def __init__(self, vcf: Vcf, windows: Windows, samples: Samples | None, outgroup: str | None):
+        self.vcf, self.windows, self.outgroup = vcf, windows, outgroup
+        self.file = File(vcf.source.name, notes=list(windows.masks.notes))
         # Of each contig: where its records begin and end, and how many there are.
         self.spans: dict[str, tuple[int, int, int]] = {}
         extra = [] if outgroup is None else self.vcf.columns([outgroup])
@@ -99,10 +108,11 @@ class _Reading:
             file.notes.append("Each contig with records was read as an independent locus.")
         return file
 
-    def _calls(self, columns: list[int]) -> Calls:
+    def _calls(self, columns: list[int]) -> Gatherer:
         """Records that failed a filter are left out, unless there are no others."""
         names = [self.vcf.samples[column] for column in columns]
-        passed, failed, failures, any_passed = Calls(names), Calls(names), 0, False
+        passed, failed = (Gatherer(names, self.vcf.calls) for _ in range(2))
+        failures, any_passed = 0, False
         for record in self.vcf.records(columns):
             first, last, count = self.spans.get(record.contig, (record.start, record.end, 0))
             self.spans[record.contig] = min(first, record.start), max(last, record.end), count + 1

@@ -1,7 +1,10 @@
-"""The sequences of a NEXUS data or characters block."""
+"""The sequences of a NEXUS data or characters block, and their dates in a calibration block."""
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
 
 from jaxcoal.errors import InputError
 from jaxcoal.io.haplotypes.columns import NUCLEOTIDES, check_cells
@@ -13,6 +16,17 @@ _BLOCKS = ("data", "characters")
 _QUOTED_OR_COMMENT = re.compile(f"({QUOTED})|{COMMENT}")
 _SEVERAL_STATES = re.compile(r"\{[^{}]*\}|\([^()]*\)")
 _REMEDY = "Check that the file is complete, or save the alignment as FASTA."
+_RANGE = re.compile(r"(\d{1,10})(?:-(\d{1,10}))?(?:\\([1-9]\d{0,9}))?", re.ASCII)
+_GROUP = re.compile(r"(?:'[^']*'|[^,])+")
+_TIPS = re.compile(r"[^=]*=\s*([^\s:]+)\s*:(.+)", re.DOTALL)
+
+
+class Calibration(NamedTuple):
+    """Each tip's date as written, in `unit`; with `backward` they are ages."""
+
+    values: dict[str, str]
+    unit: str
+    backward: bool
 
 
 def has_matrix(source: Source) -> bool:
@@ -25,7 +39,9 @@ def has_matrix(source: Source) -> bool:
 
 
 def sequences(source: Source) -> list[tuple[str, bytes]]:
-    """Each name, and its letters in upper case."""
+    """Each name, and its letters in upper case, without the sites that the file excludes."""
+    excluded: list[str] = []
+    sets: dict[str, str] = {}
     settings: dict[str, str] = {}
     found: list[tuple[str, bytes]] = []
     for block, name, text in commands(source):
@@ -39,9 +55,61 @@ def sequences(source: Source) -> list[tuple[str, bytes]]:
             )
         elif name == "matrix" and block in _BLOCKS:
             found = _matrix(text, settings)
+        elif name == "eliminate":
+            excluded.append(text)
+        elif name in ("charset", "exset"):
+            label, _, members = _uncommented(text).partition("=")
+            sets[label.replace("*", " ").strip().lower()] = members
+            # A star makes the set the one in force.
+            excluded += [members] * (name == "exset" and "*" in label)
     if not found:
         raise InputError("the data block has no sequences", _REMEDY)
-    return found
+    kept = np.ones(len(found[0][1]), dtype=bool)
+    for text in excluded:
+        for sites in _sites(text, sets, len(kept)):
+            kept[sites] = False
+    if excluded and not kept.any():
+        raise InputError("the file excludes every site", "Remove its eliminate or exset command.")
+    return [(name, np.frombuffer(row, np.uint8)[kept].tobytes()) for name, row in found]
+
+
+def calibration(source: Source) -> Calibration | None:
+    """The calibration block, as BEAST and BEAUti read it, if it dates any tip."""
+    options, values = {"scale": "years"}, {}
+    for block, name, text in commands(source):
+        if (block, name) == ("calibration", "options"):
+            parts = words(text.lower())
+            options.update(zip(parts[::2], parts[1::2], strict=False))
+        elif (block, name) == ("calibration", "tipcalibration"):
+            for group in _GROUP.findall(_uncommented(text)):
+                if match := _TIPS.fullmatch(group):
+                    values.update(dict.fromkeys(words(match[2]), match[1]))
+                elif group.strip():
+                    raise InputError(
+                        f"{group.strip()[:40]!r} in the calibration block does not date a tip",
+                        "Write label = 2016.5: name, or give the dates with --dates.",
+                    )
+    backward = options.get("direction", "").startswith("back")
+    return Calibration(values, options["scale"], backward) if values else None
+
+
+def _sites(text: str, sets: dict[str, str], length: int) -> Iterator[slice]:
+    """The members of a set of sites: numbers, ranges with a step, and the names of charsets."""
+    for word in re.sub(r"\s*([-\\])\s*", r"\1", _uncommented(text).lower()).split():
+        if word in sets:
+            yield from _sites(sets[word], {k: v for k, v in sets.items() if k != word}, length)
+            continue
+        match = _RANGE.fullmatch(word.replace(".", str(length)))
+        if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]) <= length:
+            raise InputError(
+                f"the file excludes {word[:30]!r}, which is not among its {length:,} sites",
+                "Write the sites as 4 9-12, or save the alignment as FASTA without them.",
+            )
+        yield slice(int(match[1]) - 1, int(match[2] or match[1]), int(match[3] or 1))
+
+
+def _uncommented(text: str) -> str:
+    return _QUOTED_OR_COMMENT.sub(lambda match: match[1] or "", text)
 
 
 def _matrix(text: str, settings: dict[str, str]) -> list[tuple[str, bytes]]:
@@ -66,8 +134,7 @@ def _matrix(text: str, settings: dict[str, str]) -> list[tuple[str, bytes]]:
 
 
 def _lines(text: str) -> Iterator[list[str]]:
-    bare = _QUOTED_OR_COMMENT.sub(lambda match: match[1] or "", text)
-    return filter(None, map(words, bare.split("\n")))
+    return filter(None, map(words, _uncommented(text).split("\n")))
 
 
 def _letters(parts: list[str]) -> str:
@@ -95,7 +162,9 @@ def _sequential(text: str, length: int) -> Iterator[tuple[str, str]]:
 
 
 def _bases(name: str, letters: str, first: str, settings: dict[str, str]) -> bytes:
-    if (match := settings.get("matchchar", ".").upper()) in letters:
+    # A dot repeats the first sequence's base, unless the format gives it another meaning.
+    match = settings.get("matchchar", ".").upper()
+    if match in letters and match not in (settings.get("gap"), settings.get("missing")):
         letters = "".join(a if b == match else b for a, b in zip(first, letters, strict=True))
     for key in ("gap", "missing"):
         letters = letters.replace(settings.get(key, "?").upper() or "?", "?")

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from jaxcoal.errors import InputError
 from jaxcoal.io.reading import read
 from jaxcoal.io.source import Source
+from tests.io.saving import WAYS_TO_SAVE, mangled, saved
 
 SEEDED = settings(derandomize=True, deadline=None, max_examples=60, database=None)
 
@@ -176,3 +177,87 @@ def test_real_files(shared):
     assert len(data.contigs[0].positions) == letters.count("K")
     assert data.called_bases == 100 * (len(letters) - letters.count("N"))
     assert len(read(folder / "sim100a.psmcfa.gz").contigs) == 10
+
+
+def test_a_psmcfa_bin_is_kept_only_if_the_masks_keep_all_of_it():
+    data = read_text(">1\nKTKTTK\n", mask=text_source("1 50 600"), exclude=text_source("1 399 400"))
+    assert data.contigs[0].called.tolist() == [[1, 3], [4, 6]]
+
+
+def test_sex_chromosomes_and_organelles_are_known_by_the_names_that_assemblies_give():
+    others = [
+        "SUPER_X",
+        "SUPER_Z_unloc_1",
+        "chrX_random",
+        "X_1",
+        "LGW",
+        "ChrM",
+        "Pt",
+        "NC_000023.11",
+    ]
+    kept = ["SUPER_1", "X12345.1", "chrC1", "scaffold_7", "Mx_1", "2L"]
+    for names, expected in ((others + kept, kept), (["chrIX", "chrX"],) * 2):
+        data = read_text("".join(f">{name}\nTTKT\n" for name in names))
+        assert [contig.name for contig in data.contigs] == expected
+
+
+def random_bases(seed, length=2000):
+    return "".join(np.random.default_rng(seed).choice(list("ACGT"), length))
+
+
+FASTQ = "@chr1\nACGTRCGTAC\nnnacrtACGY\n+\n@IIIIIIIII\n!!!!!!II+I\n@chr2 x\nYA\n+\n+I\n"
+SMCPP = (
+    '# SMC++ {"dist": [[], [["a", 0], ["a", 1]]]}\n4 0 0 2 0 0 2\n2 0 1 2 1 0 2\n3 0 0 0 -1 0 0\n'
+)
+
+
+@pytest.mark.parametrize("save", [str.encode, *WAYS_TO_SAVE.values()])
+def test_a_consensus_in_fastq_and_the_input_of_smcpp(save):
+    data = read(text_source(save(FASTQ)))
+    assert [c.called.tolist() for c in data.contigs] == [[[0, 10], [16, 18], [19, 20]], [[1, 2]]]
+    assert data.contigs[0].alleles.tolist() == [[0, 2], [1, 3]]
+    assert data.losses == {"lower case": 1, "min-gq": 1}
+    assert read(text_source(save(FASTQ)), min_gq=10).called_bases == 16
+    (contig,) = read(text_source(save(SMCPP))).contigs
+    assert (contig.positions.tolist(), contig.called.tolist()) == ([4, 5], [[0, 6]])
+
+
+@pytest.mark.parametrize("text", [FASTQ, SMCPP])
+@settings(SEEDED, max_examples=100)
+@given(data=st.data())
+def test_a_mangled_consensus_or_smcpp_file_raises_only_input_errors(text, data):
+    with contextlib.suppress(InputError):
+        assert read_text(data.draw(mangled(text))).called_bases > 0
+
+
+def test_a_consensus_in_fasta_is_told_from_an_alignment():
+    one, other = random_bases(1), random_bases(2)
+    contigs = read(text_source(f">chr1\n{one}R\n>chr2\n{other[1:].lower()}AY\n"))
+    assert (contigs.kind, len(contigs.contigs), contigs.called_bases) == ("genomes", 2, 2003)
+    assert read_text(">a\nACRTacgr\n").called_bases == 4
+    assert read(text_source(f">chr_a\n{one}AC\n>chr_b\n{one}GR\n")).kind == "haplotypes"
+    with pytest.raises(InputError, match="Align the sequences"):
+        read(text_source(f">chr_a\n{one}R\n>chr_b\n{one[9:]}\n"))
+    with pytest.raises(InputError, match="no called site is heterozygous"):
+        read(text_source(f">chr1\n{one}\n>chr2\n{other}\n"))
+
+
+def test_smcpp_files_of_one_contig_are_one_chromosome(tmp_path):
+    texts = {"a.1": SMCPP, "b.1": SMCPP.replace('"a"', '"b"'), "a.chr2": SMCPP + "5 0 0 2 0 0 2\n"}
+    data = read([saved(tmp_path, text, f"{name}.smc.gz") for name, text in texts.items()])
+    assert [contig.name for contig in data.contigs] == ["a.1", "a.1", "chr2"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("".join(f"@read{i}\nACGT\n+\nIIII\n" for i in range(1100)), "sequencing reads"),
+        (FASTQ[:-2], "a quality for each letter"),
+        (SMCPP + "7 0\n", "line 5.*not a row"),
+        (SMCPP.replace('[], [["a", 0], ', '[["b", 0]], ['), "not two of one population"),
+    ],
+    ids=range(4),
+)
+def test_refusals_of_fastq_and_smcpp(text, message):
+    with pytest.raises(InputError, match=message):
+        read(text_source(text))
