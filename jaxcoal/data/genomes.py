@@ -61,24 +61,27 @@ class Contig:
     def compare(self, first: int, second: int) -> tuple[np.ndarray, np.ndarray]:
         """The positions at which two haplotypes differ, and the stretches called in both."""
         one, other = self.alleles[:, first].copy(), self.alleles[:, second].copy()
-        holes = self.positions[(one == MISSING) | (other == MISSING)][:, None] + [0, 1]
-        if self.gaps:
-            holes = np.concatenate([holes, self.gaps[first], self.gaps[second]])
-        called = subtract(self.called, holes) if len(holes) else self._joined
+        absent = self.positions[(one == MISSING) | (other == MISSING)]
+        called = subtract(self.called, self._holes(absent, first, second))
         different = self.positions[one != other]
         return different[contains(called, different)], called
 
     def called_sites(self, pairs: Iterable[tuple[int, int]]) -> int:
         """How many sites are called in both haplotypes of at least one of the pairs."""
-        lacking = self._joined
-        for pair in pairs:
-            if len(lacking := subtract(lacking, self.compare(*pair)[1])) == 0:
+        lacking, rows = self.called, np.arange(len(self.positions))
+        for first, second in pairs:
+            absent = np.minimum(self.alleles[rows, first], self.alleles[rows, second]) == MISSING
+            lacking = intersect(lacking, self._holes(self.positions[rows[absent]], first, second))
+            if not len(lacking):
                 break
-        return count_sites(self._joined) - count_sites(lacking)
+            rows = rows[contains(lacking, self.positions[rows])]
+        return count_sites(self.called) - count_sites(lacking)
 
-    @cached_property
-    def _joined(self) -> np.ndarray:
-        return merge(self.called)
+    def _holes(self, absent: np.ndarray, first: int, second: int) -> np.ndarray:
+        points = absent[:, None] + [0, 1]
+        return (
+            np.concatenate([points, self.gaps[first], self.gaps[second]]) if self.gaps else points
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -156,6 +159,9 @@ class Genomes(Data):
 def merge(stretches: ArrayLike) -> np.ndarray:
     """The union of (k, 2) half-open intervals in any order, ascending and none touching."""
     rows = np.asarray(stretches, dtype=np.int64).reshape(-1, 2)
+    edges = rows.ravel()
+    if (edges[1:] > edges[:-1]).all():
+        return rows
     rows = rows[rows[:, 1] > rows[:, 0]]
     if not len(rows):
         return rows
@@ -167,12 +173,22 @@ def merge(stretches: ArrayLike) -> np.ndarray:
 
 def subtract(stretches: ArrayLike, holes: ArrayLike) -> np.ndarray:
     """The (k, 2) intervals that lie in `stretches` and not in `holes`."""
-    return _complement(merge(np.concatenate([_complement(merge(stretches)), merge(holes)])))
+    if not len(rows := merge(holes)):
+        return merge(stretches)
+    far = np.iinfo(np.int64).max
+    return intersect(stretches, np.concatenate([[-far], rows.ravel(), [far]]))
 
 
 def intersect(first: ArrayLike, second: ArrayLike) -> np.ndarray:
     """The (k, 2) intervals that lie in both."""
-    return subtract(first, _complement(merge(second)))
+    few, many = sorted((merge(first), merge(second)), key=len)
+    if len(few) < 2:  # the usual case on a short scaffold, of which there may be very many
+        return merge(np.minimum(np.maximum(many, few[0, 0]), few[0, 1])) if len(few) else few
+    low, high = many[:, 1].searchsorted(few[:, 0], "right"), many[:, 0].searchsorted(few[:, 1])
+    ones = np.repeat(np.arange(len(few)), high - low)
+    others = np.arange(len(ones)) + (high - np.cumsum(high - low))[ones]
+    starts = np.maximum(few[ones, 0], many[others, 0])
+    return np.column_stack([starts, np.minimum(few[ones, 1], many[others, 1])])
 
 
 def contains(stretches: np.ndarray, positions: np.ndarray) -> np.ndarray:
@@ -204,9 +220,3 @@ def stretches_from_counts(positions: np.ndarray, counts: np.ndarray) -> np.ndarr
     before = np.append(counts[:1], counts[1:] - (shares * counts[1:]).astype(np.int64))
     after = np.append((counts - before)[1:], 0)
     return merge(np.column_stack([positions + 1 - before, positions + 1 + after]))
-
-
-def _complement(merged: np.ndarray) -> np.ndarray:
-    far = np.iinfo(np.int64).max
-    rows = np.concatenate([[-far], merged.ravel(), [far]]).reshape(-1, 2)
-    return rows[rows[:, 1] > rows[:, 0]]
