@@ -10,7 +10,9 @@ from jaxcoal.data import Data, PosteriorSample
 __all__ = ["CHECKS", "Examination", "examine"]
 
 # The `examine(data) -> Examination` of each kind of data that has one.
-CHECKS: dict[str, str] = {}
+CHECKS = {
+    "genomes": "jaxcoal.checks.genomes:examine",
+}
 _MEMBERS = 5
 
 
