@@ -30,3 +30,8 @@ def test_predictions_have_the_covariance_of_the_process(name):
     whitened = np.linalg.solve(np.linalg.cholesky(covariance(name, times / 2)), unit.T)
     error = whitened @ whitened.T / DRAWS - np.eye(len(times))
     assert np.abs(error).max() < 4 * np.sqrt(2 / DRAWS)
+
+
+def test_a_demography_follows_its_draw_between_the_knots():
+    fit, eighths = fit_of_prior_draws("brownian"), np.linspace(0, 2, 9)
+    np.testing.assert_allclose(fit.demography(7).size_at(eighths), fit.size(eighths)[7], rtol=1e-6)

@@ -2,6 +2,7 @@ import json
 import shutil
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -10,7 +11,11 @@ from jaxcoal import InputError, load
 from jaxcoal.results.storage.folder import STANDARD_FILES, check_destination, publish
 from tests.results.example import example
 
-FORMAT_1 = Path(__file__).parent / "format_1"
+# Never regenerate these. `format_1_methods` holds a few draws of each layout that jaxcoal 0.2.1
+# wrote, from simulated data, and in sizes.json what its `Fit.size` made of them.
+FORMAT_1, METHODS, FORMAT_2 = (
+    Path(__file__).parent / name for name in ("format_1", "format_1_methods", "format_2")
+)
 RECORD = json.dumps({"format_version": 1, "ploidy": 1, "files": ["old.nwk"]}).encode()
 EARLIER = {"run.json": RECORD, "summary.csv": b"old", "old.nwk": b"old"}
 LATER = {"run.json": RECORD, "summary.csv": b"new"}
@@ -79,6 +84,31 @@ def test_a_result_of_format_1_always_opens(tmp_path):
     written = np.loadtxt(FORMAT_1 / "summary.csv", delimiter=",", skiprows=1, usecols=range(4))
     assert_allclose(np.transpose(list(fit.summary().values())[:4]), written, rtol=1e-12)
     assert set(contents(fit.save(tmp_path / "again"))) == set(STANDARD_FILES)
+
+
+@pytest.mark.parametrize("method", ["nuts", "em", "tajima", "thinning", "popsicle"])
+def test_every_layout_of_format_1_opens_whole(tmp_path, method):
+    fit, written = load(METHODS / method), contents(METHODS / method)
+    expected, run = json.loads(written.pop("sizes.json")), json.loads(written.pop("run.json"))
+    assert_allclose(fit.size(expected["times"]), expected["sizes"], rtol=1e-12)
+    assert {**fit.run, "files": list(fit.files)} == run
+    table = np.genfromtxt(METHODS / method / "summary.csv", delimiter=",", names=True)
+    for name, column in fit.summary().items():
+        assert_allclose(column, table[name], rtol=1e-12)
+    again = load(fit.save(tmp_path))
+    assert (again.run["format_version"], again.files) == (2, fit.files)
+    with h5py.File(METHODS / method / "posterior.nc") as file:
+        stored = {name for group in file.values() for name in group if not group[name].is_scale}
+    assert {*again.draws, *again.stats, *again.arrays} == stored
+
+
+def test_a_result_of_format_2_always_opens():
+    fit = load(FORMAT_2)
+    written = np.loadtxt(FORMAT_2 / "summary.csv", delimiter=",", skiprows=1, usecols=range(4))
+    assert_allclose(np.transpose(list(fit.summary().values())[:4]), written, rtol=1e-12)
+    assert (fit.populations, fit.coords) == (("north", "south"), {"locus": ["a", "b", "c"]})
+    assert fit.dims == {"trees/effect": ("locus",), "trees": ("locus",)}
+    assert fit.draws["trees/effect"].shape == fit.log_likelihood["trees"].shape == (2, 3, 3)
 
 
 @pytest.mark.parametrize(
