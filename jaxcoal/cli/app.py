@@ -9,11 +9,12 @@ from typing import Any, NoReturn
 import click
 
 import jaxcoal
+from jaxcoal.cli.options import refuse_repeats
 from jaxcoal.cli.screen import complain
 from jaxcoal.errors import InputError
 
 # Each is a module of this package that defines a click `command`.
-COMMANDS = ("fit", "batch", "plot", "compare", "decode", "simulate", "doctor")
+COMMANDS = ("fit", "check", "batch", "plot", "compare", "decode", "simulate", "doctor")
 BAD_INPUT = 2
 
 
@@ -25,6 +26,14 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return import_module(f"jaxcoal.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command is not None and not ctx.resilient_parsing:
+            refuse_repeats(command, rest, ctx)
+        return name, command, rest
 
     def main(self, *args: Any, **kwargs: Any) -> NoReturn:  # type: ignore[override]
         try:

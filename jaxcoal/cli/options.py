@@ -83,3 +83,34 @@ def sectioned(name: str, sections: dict[str, list[click.Option]]) -> Callable[..
 
     options = [each for section in sections.values() for each in section]
     return click.command(name, cls=Command, params=options)
+
+
+def refuse_repeats(command: click.Command, words: list[str], parent: click.Context) -> None:
+    """Refuse an option that is given two different values, of which click would keep the last."""
+    options = [each for each in command.params if isinstance(each, click.Option)]
+    # The same flags, but each keeps all that it is given.
+    keepers: list[click.Parameter] = []
+    for index, each in enumerate(options):
+        if each.is_flag or each.count:
+            sides = {"on": each.opts, "off": each.secondary_opts}.items()
+            keepers += [click.Option([f"{n}{index}", *f], count=True) for n, f in sides if f]
+        else:
+            keepers.append(
+                click.Option([f"on{index}", *each.opts], multiple=True, nargs=each.nargs)
+            )
+    lenient = {"resilient_parsing": True, "ignore_unknown_options": True, "allow_extra_args": True}
+    seen = click.Command(None, lenient, params=keepers).make_context(None, list(words)).params
+    context = click.Context(command, parent, command.name)
+    for index, each in enumerate(options):
+        values = seen.get(f"on{index}") or ()
+        if values and seen.get(f"off{index}"):
+            cause = f"{each.opts[0]} and {each.secondary_opts[0]} contradict each other."
+            raise click.UsageError(f"{cause} Give one of them.", context)
+        if each.multiple or not isinstance(values, tuple) or len(values) < 2:
+            continue
+        meanings = [each.type_cast_value(context, value) for value in values]
+        for value, meaning in zip(values, meanings, strict=True):
+            if value != values[0] and meaning != meanings[0]:
+                remedy = "Give it once" + ", with commas" * isinstance(each.type, Names)
+                cause = f"{each.opts[0]} is given as both {values[0]!r} and {value!r}."
+                raise click.UsageError(f"{cause} {remedy}.", context)

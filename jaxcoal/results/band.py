@@ -20,6 +20,7 @@ class Band:
         events: coalescences in the cell of each time, if known.
         optimum: `median` is an optimiser's estimate and not a median of draws.
         label, population: the names of the result, and of this history within it.
+        alerts: the headlines of the warnings that may overturn it.
     """
 
     time: np.ndarray
@@ -33,18 +34,20 @@ class Band:
     converged: bool = True
     label: str = ""
     population: str | None = None
+    alerts: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        """The name of the history, or else of its result."""
+        return self.label if self.population is None else self.population
+
+    @property
+    def full_name(self) -> str:
+        """The name of the result, then of the history."""
+        return ": ".join(part for part in (self.label, self.population) if part)
 
     @classmethod
-    def of(
-        cls,
-        curves: Curves,
-        times: ArrayLike | None,
-        *,
-        units: Units,
-        converged: bool = True,
-        label: str = "",
-        population: str | None = None,
-    ) -> Self:
+    def of(cls, curves: Curves, times: ArrayLike | None, units: Units) -> Self:
         """Summarise draws at `times`; by default at their knots, and last at their end."""
         events = None
         if times is None:
@@ -64,9 +67,6 @@ class Band:
             stepped=curves.kind == "step",
             events=events,
             optimum=optimum is not None,
-            converged=converged,
-            label=label,
-            population=population,
         )
 
     def scaled(self, time: float, size: float) -> Self:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike, fspath
 from typing import Any
@@ -90,13 +90,12 @@ class Contents:
 
     def band_of(self, population: str | None, times: ArrayLike | None = None) -> Band:
         """The band of one history, at `times` if given."""
-        return Band.of(
-            self.curves(population),
-            times,
-            units=self.units,
+        return replace(
+            Band.of(self.curves(population), times, self.units),
             converged=self.converged,
             label=input_names(self.run),
             population=population,
+            alerts=tuple(self.run.get("alerts") or ()),
         )
 
     def curves(self, population: str | None = None) -> Curves:

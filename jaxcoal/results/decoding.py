@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxcoal.data.base import Alert
 from jaxcoal.results.storage.folder import RECORD, publish
 from jaxcoal.results.storage.tables import inert
 from jaxcoal.results.units import Units
@@ -84,11 +85,12 @@ class Decoding:
             )
             for each in self.pairs[:MOST_PANELS]
         ]
-        return coalescence_times(profiles, len(self.pairs), self.units.time_label)
+        alerts = [each.headline for each in self.run.get("warnings", ()) if isinstance(each, Alert)]
+        return coalescence_times(profiles, len(self.pairs), self.units.time_label, alerts)
 
     def save(self, directory: str | PathLike[str], force: bool = False) -> Path:
         """Write tmrca.bed, plot.png and run.json, whole or not at all, and return the folder."""
-        from jaxcoal.results.plotting.history import as_image
+        from jaxcoal.results.plotting.canvas import as_image
 
         run = json.dumps({"format_version": 1, **self.run, "files": [TABLE]}, indent=2)
         table = "".join(self._lines()).encode(errors="replace")

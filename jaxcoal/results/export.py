@@ -37,7 +37,7 @@ def as_demography(curves: Curves, draw: int | None) -> Demography:
 
     def size(at: np.ndarray) -> np.ndarray:
         if draw is None:
-            return Band.of(curves, at, units=Units()).median
+            return Band.of(curves, at, Units()).median
         with np.errstate(over="ignore"):
             return curves.size(at)[draw].copy()
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from jaxcoal.demography import Demography
 
 
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Fit(Contents):
     """Draws of N(t), and the record of how they were made.
 
@@ -85,12 +87,22 @@ class Fit(Contents):
         *,
         log_time: bool | None = None,
         population: str | None = None,
+        window: tuple[float | None, float | None] | Literal["all"] | None = None,
+        dates: tuple[float | None, float | None] | None = None,
     ) -> Figure:
-        """Draw N(t) with its band, on `axes` or on a new figure, and return the figure."""
+        """Draw N(t) with its band, on `axes` or on a new figure, and return the figure.
+
+        Args:
+            log_time: by default, time is logarithmic if the grid is.
+            population: one history, in place of all.
+            window: the times to show, in the unit of the axis; None leaves an end open. By
+                default a long past with hardly a coalescence is left out, and the plot says so.
+            dates: instead of `window`, the decimal years to show.
+        """
         from jaxcoal.results.plotting.history import plot
 
         bands = self.bands if population is None else [self.band_of(population)]
-        return plot(bands, axes, log_time=log_time)
+        return plot(bands, axes, log_time=log_time, window=window, dates=dates)
 
     def save(
         self, directory: str | PathLike[str], force: bool = False, *, report: bool = True

@@ -7,6 +7,8 @@ from typing import Any
 
 TITLE = "Effective population size through time"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_HEADLINE_PARAMETERS = ("tmrca", "mutation_rate", "recombination_rate")
+INTERVAL = ("median", "lower", "upper")
 TIMES = "\N{MULTIPLICATION SIGN}"
 # Told apart under the common kinds of colour blindness.
 COLOURS = ("#0b63a5", "#d55e00", "#009e73", "#b5559b", "#e69f00", "#56b4e9", "#3b3b3b")
@@ -24,6 +26,19 @@ def number(value: float | None, digits: int = 3, below: float = 1e6) -> str:
     mantissa, exponent = f"{rounded:.{digits - 1}e}".split("e")
     factor = "" if float(mantissa) == 1 else f"{float(mantissa):g}{TIMES}"
     return f"{factor}10{str(int(exponent)).translate(_RAISED)}"
+
+
+def figure(value: object) -> str:
+    """A fact of the data as text: a count in full, any other number rounded."""
+    if isinstance(value, list):
+        return ", ".join(map(figure, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int):
+        return f"{value:,}"
+    if isinstance(value, float):
+        return f"{value:.3g}" if abs(value) < 100 else f"{value:.6g}"
+    return "unknown" if value is None else str(value)
 
 
 def listing(names: Iterable[str], most: int = 5) -> str:
@@ -59,8 +74,17 @@ def diagnostics(run: Mapping[str, Any]) -> dict[str, str]:
 
 def parameters(run: Mapping[str, Any]) -> dict[str, dict[str, float | None]]:
     """Median, lower and upper of each scalar that the run estimated."""
-    named = {name: run[name] for name in ("tmrca", "recombination_rate") if run.get(name)}
+    named = {name: run[name] for name in _HEADLINE_PARAMETERS if run.get(name)}
     return named | (run.get("parameters") or {})
+
+
+def assumed_rate(run: Mapping[str, Any], name: str) -> float | None:
+    """The "mutation_rate" or "recombination_rate" that the run held fixed, if it did."""
+    given = (run.get("settings") or {}).get(name)
+    # The setting of an estimated rate is its prior, or a rough start.
+    fixed = isinstance(given, int | float) and name not in parameters(run)
+    # A mutation-scaled fit sets that rate to 1, which is a unit and no assumption.
+    return given if fixed and not (name == "mutation_rate" and run.get("size_unit")) else None
 
 
 def parameter_label(name: str, run: Mapping[str, Any]) -> str:

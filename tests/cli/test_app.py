@@ -1,6 +1,7 @@
 import subprocess
 import sys
 
+import click
 import pytest
 from click.testing import CliRunner
 
@@ -28,11 +29,51 @@ def test_plotting_needs_no_jax(tmp_path):
     assert not loaded & {"jax", "matplotlib.pyplot", "pandas", "xarray", "scipy"}
 
 
+def test_checking_needs_no_jax(tmp_path):
+    genome = tmp_path / "a.psmcfa"
+    genome.write_text(">1\n" + "TTKTTTTNKT" * 50 + "\n")
+    loaded = modules_loaded_by("check", genome, "--out", tmp_path / "out")
+    assert "jaxcoal.checks.individuals" in loaded and "matplotlib" in loaded
+    assert not loaded & {"jax", "jaxlib", "numpyro"}
+
+
 @pytest.mark.parametrize("name", app.list_commands(None))
 def test_every_command_has_help(name):
     result = CliRunner().invoke(app, [name, "--help"])
     assert result.exit_code == 0
     assert result.stdout.startswith(f"Usage: jaxcoal {name} ")
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("fit a --out x --samples A --samples B", "--samples is given as both 'A' and 'B'"),
+        ("fit a -o x --out=y", "--out is given as both 'x' and 'y'"),
+        ("fit a -o x --seed oops --seed 1", "'oops'"),
+        ("check a --region 1 --region 2", "--region is given as both"),
+        ("plot a -o x.png --log-time --linear-time", "contradict"),
+        ("simulate a -o x --seed 1 --seed 2", "--seed is given as both"),
+        ("batch a -o x --method map --method ml", "--method is given as both"),
+        ("decode a -o x --step 1 --step 2", "--step is given as both"),
+    ],
+)
+def test_an_earlier_value_is_never_lost(words, cause):
+    result = CliRunner().invoke(app, words)
+    (line,) = result.stderr.splitlines()
+    assert (result.exit_code, cause in line) == (2, True)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "--mutation-rate 1e-8 --mutation-rate 0.00000001 --force --force",
+        "--mask a.bed --mask b.bed",
+        "--seed 1 --time-unit --seed -- --seed 2",
+    ],
+)
+def test_a_repeat_that_loses_nothing_is_allowed(words):
+    _, command, rest = app.resolve_command(click.Context(app), ["fit", *words.split()])
+    assert (command.name, rest) == ("fit", words.split())
 
 
 def test_version():

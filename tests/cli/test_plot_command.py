@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from jaxcoal.cli import app
-from tests.results.example import example
+from tests.results.example import example, several
 
 MSMC = "time_index left_time_boundary right_time_boundary lambda\n0 0 1e-6 50\n1 1e-6 inf 90\n"
 
@@ -14,6 +14,10 @@ def results(tmp_path_factory):
     folder = tmp_path_factory.mktemp("results")
     example({"ploidy": 2, "settings": {"mutation_rate": 2e-8}}).save(folder / "genome")
     example({"time_unit": None, "converged": False}).save(folder / "tree")
+    dated = {"time_unit": "years", "most_recent_date": 2020.0, "alerts": ["Tied"]}
+    several(run=dated).save(folder / "regions", report=False)
+    prior = {"settings": {"mutation_rate": "LogNormal(loc=-17, scale=1)"}}
+    example(prior | {"mutation_rate": {"median": 3e-8}}).save(folder / "estimated", report=False)
     (folder / "peer.final.txt").write_text(MSMC, encoding="utf-16")
     return folder
 
@@ -35,6 +39,17 @@ def test_a_peer_is_scaled_by_the_rate_of_the_fit_beside_it(run, tmp_path):
     assert "2e-08" in result.stdout
     picture = (tmp_path / "both.svg").read_text()
     assert all(text in picture for text in ("genome", "peer.final.txt", "(years)"))
+
+
+def test_an_estimated_rate_scales_a_peer_too(run, tmp_path):
+    assert "3e-08" in run("estimated peer.final.txt", tmp_path / "both.png").stdout
+
+
+def test_histories_and_dates_can_be_chosen(run, tmp_path):
+    result = run("regions --population south --date-window 1989-12-31,", tmp_path / "a.svg")
+    assert (result.exit_code, result.stderr.count("regions: Tied")) == (0, 1)
+    picture = (tmp_path / "a.svg").read_text()
+    assert "south" in picture and "north" not in picture and "the last 30 of 100 years" in picture
 
 
 def test_doubts_about_a_comparison_are_told(run, tmp_path):
@@ -60,6 +75,10 @@ def test_a_picture_is_replaced_only_by_force(run, tmp_path):
         ("genome --mutation-rate 1e-8", "a.png", "mutation-scaled"),
         ("genome tree --time-unit days --generation-time 2", "a.png", "days and in years"),
         ("genome --labels a,b", "a.png", "2 labels"),
+        ("regions --population west", "a.png", "north, south"),
+        ("regions --window 5", "a.png", "one comma"),
+        ("regions --window a,5", "a.png", "not a number"),
+        ("genome --date-window 1990,2000", "a.png", "calendar"),
         ("absent", "a.png", "absent"),
         (".", "a.png", "run.json"),
         ("genome", "a.doc", ".png"),

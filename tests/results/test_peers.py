@@ -89,3 +89,11 @@ def test_real_files_give_human_sizes(shared):
         (band,) = read_peer((shared / "reference" / name).read_text(), name)
         sizes = band.given(1.25e-8, None, None).median
         assert sizes.min() > 5000 and sizes.max() < 50_000
+
+
+def test_a_psmc_history_starts_at_its_divergence_time():
+    def diverged(time):
+        return psmc(SIZES).replace("0.01\n", f"0.01\nDT\t{time}\n")
+
+    assert_allclose(history(diverged(0.5)).time[:-1], STARTS + 10_000)
+    assert history(diverged(0.5) + diverged(0.51)).lower[0] == pytest.approx(SIZES[0])

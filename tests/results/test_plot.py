@@ -6,10 +6,11 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 from jaxcoal import InputError
-from jaxcoal.results.plotting.history import as_image, plot
+from jaxcoal.results.plotting.canvas import as_image
+from jaxcoal.results.plotting.history import plot
 from jaxcoal.results.plotting.view import View
 from jaxcoal.results.wording import number
-from tests.results.example import OFFSETS, SIZES, example, with_unknown_cell
+from tests.results.example import OFFSETS, SIZES, example, several, with_unknown_cell
 
 CORNERS = np.array([0, 10, 10, 30, 30, 70, 70, 100])
 
@@ -62,6 +63,82 @@ def test_a_date_gives_a_calendar_axis():
 def test_a_short_calendar_names_months():
     axes = axes_of(example({"time_unit": "weeks", "most_recent_date": 2020.1}))
     assert {"Oct 2019", "Jan 2020"} <= {label.get_text() for label in axes.get_xticklabels()}
+
+
+def long_tailed(**run):
+    """1,900 years in cells of 10, with 96 of 100 coalescences in the last 70."""
+    events = np.zeros(190)
+    events[:7], events[[50, 100, 150, 189]] = [20, 20, 20, 20, 6, 5, 5], 1
+    log_size = OFFSETS[..., None] + np.where(np.arange(190) < 20, 5.0, 15.0)
+    fields = {"draws": {"log_size": log_size}, "arrays": {"events": events}}
+    run = {"end": 1900.0, "time_unit": "years"} | run
+    return example(run, times=10.0 * np.arange(190), **fields)
+
+
+def test_a_long_empty_past_is_left_out_and_the_plot_says_so():
+    axes = axes_of(long_tailed(most_recent_date=2020.0))
+    assert axes.get_xlim() == (1920, 2020)
+    assert axes.get_ylim()[1] < np.exp(7)
+    assert "the last 100 of 1,900 years, with 96% of the coalescences" in texts(axes)
+    whole = long_tailed().plot(window="all").axes[0]
+    assert whole.get_xlim() == (0, 1900) and "Showing" not in texts(whole)
+
+
+def test_the_deep_branches_of_an_ordinary_tree_stay_in_view():
+    lineages = np.arange(200, 1, -1)
+    times, starts = np.cumsum(2 / (lineages * (lineages - 1))), np.geomspace(1e-4, 2, 30)
+    starts[0] = 0
+    fields = {"draws": {"log_size": np.zeros((1, 1, 30))}}
+    fields["arrays"] = {"events": np.histogram(times, np.append(starts, 3))[0]}
+    assert axes_of(example({"end": 3.0}, times=starts, **fields)).get_xlim()[1] == 3
+
+
+@pytest.mark.parametrize(
+    ("choice", "limits"),
+    [
+        ({"window": (20, 500)}, (1520, 2000)),
+        ({"window": (None, 1e9)}, (120, 2020)),
+        ({"dates": (1990, None)}, (1990, 2020)),
+        ({"dates": (1800, 1900), "log_time": True}, (220, 120)),
+    ],
+)
+def test_a_window_sets_the_axis(choice, limits):
+    figure = long_tailed(most_recent_date=2020.0).plot(**choice)
+    assert_allclose(figure.axes[0].get_xlim(), limits)
+
+
+@pytest.mark.parametrize(
+    ("choice", "message"),
+    [
+        ({"window": (2e3, 3e3)}, "within 0 to 1,900 years"),
+        ({"window": (0, np.nan)}, "holds none"),
+        ({"window": 70}, "not two numbers"),
+        ({"dates": (1990, 2000)}, "--most-recent-date"),
+        ({"dates": (1990, 2000), "window": "all"}, "one of them"),
+    ],
+)
+def test_an_impossible_window_is_refused(choice, message):
+    with pytest.raises(InputError, match=message):
+        long_tailed().plot(**choice)
+
+
+def test_alerts_show_on_the_plot():
+    assert "Warning: Tips are $duplicates$" in texts(
+        axes_of(example({"alerts": ["Tips are $duplicates$"]}))
+    )
+    assert "Tied (b)" in texts(plot([band("a"), band("b", alerts=["Tied"])]).axes[0])
+
+
+def test_a_few_histories_are_overlaid_and_many_have_like_panels():
+    legend = axes_of(several()).get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["north", "south"]
+    fit = several(list("abcdef"), {"alerts": ["Tied"], "converged": False})
+    panels = fit.plot().axes
+    assert [axes.get_title("left") for axes in panels] == list("abcdef")
+    assert len({(axes.get_xlim(), axes.get_ylim()) for axes in panels}) == 1
+    assert_allclose(panels[3].lines[0].get_ydata(), 8 * np.repeat(SIZES, 2))
+    assert "Tied" in texts(panels[0]) and "NOT CONVERGED" in texts(panels[0])
+    assert len(fit.plot(population="c").axes[0].lines) == 1
 
 
 def test_the_users_own_axes_are_drawn_on():

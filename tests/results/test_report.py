@@ -1,6 +1,11 @@
 from html.parser import HTMLParser
 
+import numpy as np
+import pytest
+
+from jaxcoal.checks import examine
 from jaxcoal.results.report import as_html
+from tests.checks.genomes import contig, diploids
 from tests.results.example import OFFSETS, example
 
 
@@ -75,3 +80,30 @@ def test_names_stay_text():
     page = Page(example(run, draws={**example().draws, name: OFFSETS}))
     assert "script" not in page.tags
     assert name in page.text
+
+
+@pytest.mark.parametrize("setting", [3.3e-8, "LogNormal(loc=-18.2, scale=0.2)"])
+@pytest.mark.parametrize("name", ["mutation", "recombination"])
+def test_an_estimated_rate_is_not_said_to_be_assumed(name, setting):
+    rate = {"median": 0.012, "lower": 0.01, "upper": 0.015}
+    text = Page(example({f"{name}_rate": rate, "settings": {f"{name}_rate": setting}})).text
+    assert f"The {name} rate was estimated as 0.012 per site per generation (95% interval" in text
+    assert "assumed" not in text
+    assert (f"with the prior {setting}" in text) == isinstance(setting, str)
+
+
+def test_the_unit_rate_of_a_mutation_scaled_fit_is_no_assumption():
+    run = {"size_unit": "N x mu", "settings": {"mutation_rate": 1.0}}
+    assert "assumed" not in Page(example(run)).text
+
+
+def test_the_checks_of_the_data_are_shown_with_names_as_text():
+    name, sites = "<script>$\\bad$", np.arange(0, 10**6, 900)
+    genome = examine(diploids(contig(sites, length=10**6, name=name), samples=(name, name))).facts
+    page = Page(example({"data_checks": genome}))
+    assert page.tags.count("img") == 2 and "script" not in page.tags
+    assert f"{name}1,1121,000,000" in page.text
+    joint = {"datasets": {"nuclear": genome, "a": {"tips": 12}, "b": {"tips": 3400}, "c": {}}}
+    page = Page(example({"data_checks": joint}))
+    assert page.tags.count("img") == 2
+    assert "tipsa12b3,400" in page.text

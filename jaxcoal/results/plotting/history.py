@@ -1,25 +1,33 @@
-"""The picture of N(t): one result with the data behind it, or several overlaid."""
+"""The picture of N(t): one history with the data behind it, several overlaid, or a panel each."""
 
-import io
-import warnings
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Self, cast
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from jaxcoal.results.band import Band
 from jaxcoal.results.plotting import ticks
+from jaxcoal.results.plotting.canvas import (
+    ALARM,
+    AS_TEXT,
+    GREY,
+    INK,
+    alert_lines,
+    shortened,
+    show_alerts,
+    style,
+)
+from jaxcoal.results.plotting.time_axis import Span, TimeAxis, Window
 from jaxcoal.results.plotting.view import View
-from jaxcoal.results.wording import COLOURS, TIMES, TITLE, drawable, number
+from jaxcoal.results.wording import COLOURS, TIMES, TITLE, number
 
-_INK, _GREY, _ALARM = "#1f2933", "#66727f", "#b3261e"
-# Names come from the user, so a dollar sign in one must not start a formula.
-_AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 _STRIP = 0.1  # share of the height that the coalescences take
+_BARS = "#8794a1"
+_MOST_OVERLAID, _MOST_PANELS = 4, 120
 
 
 def plot(
@@ -28,108 +36,107 @@ def plot(
     *,
     log_time: bool | None = None,
     title: str | None = None,
+    window: Window | None = None,
+    dates: Span | None = None,
 ) -> Figure:
-    """Draw bands in shared units. By default time is logarithmic where the grids are."""
+    """Draw bands in shared units. Many histories of one result get a panel each."""
     view = View.of(bands)
-    scale = _TimeAxis.of(view, log_time)
-    axes = _new_axes() if axes is None else axes
-    alone = view.bands[0] if len(bands) == 1 else None
-    counted = alone is not None and alone.events is not None and np.nansum(alone.events) > 0
-    _frame(axes, view, scale, counted)
-    lines = [_draw(axes, band, scale, index, len(bands)) for index, band in enumerate(view.bands)]
-    if alone is None:
-        _legend(axes, lines, view.bands)
-    elif counted:
-        _show_events(axes, alone, scale)
-    _headings(axes, view, title, raised=scale.log and view.date is not None)
+    scale = TimeAxis.of(view, log_time, window, dates)
+    if axes is None and view.one_result and len(bands) > _MOST_OVERLAID:
+        return _panels(view, scale, title)
+    if axes is None:
+        figure = Figure(figsize=(9, 5.2), dpi=150, facecolor="white")
+        # Fixed margins: automatic layout would draw the figure twice.
+        axes = style(figure.add_axes((0.125, 0.115, 0.835, 0.755), facecolor="white"))
+    alerts, count = _alerts(view), len(bands)
+    counted = _counted(view) and count <= _MOST_OVERLAID
+    _size_axis(axes, _size_limits(view.bands, scale), counted, 0.065 * len(alerts))
+    axes.set_ylabel(_size_label(view), color=INK, **AS_TEXT)
+    axes.set_xlabel(scale.apply(axes, view.time_unit), color=INK, **AS_TEXT)
+    lines = [_draw(axes, band, scale, index, count) for index, band in enumerate(view.bands)]
+    if counted:
+        text = _show_events(axes, view.bands, scale, _tallest(view.bands, scale))
+        axes.text(0.01, _STRIP + 0.012, text, transform=axes.transAxes, color=GREY, fontsize=8.5)
+    if count > 1:
+        _legend(axes, lines, view, (0, 0.16 * counted, 1, 1 - 0.16 * counted - 0.055 * len(alerts)))
+    _headings(axes, view, scale, title, (34, 22) if scale.calendar_above else (24, 9))
+    show_alerts(axes, alerts)
     return cast(Figure, axes.figure)
 
 
-def as_image(figure: Figure, suffix: str = "png") -> bytes:
-    """The figure as the content of a file of that type."""
-    content = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        if suffix == "png":
-            FigureCanvasAgg(figure).print_png(content, pil_kwargs={"compress_level": 2})
-        else:
-            figure.savefig(content, format=suffix)
-    return content.getvalue()
+def _panels(view: View, scale: TimeAxis, title: str | None) -> Figure:
+    """All on the same scales, so that they compare by eye."""
+    bands, alerts, counted = view.bands[:_MOST_PANELS], _alerts(view), _counted(view)
+    columns = min(math.ceil(math.sqrt(len(bands))), 6)
+    rows = math.ceil(len(bands) / columns)
+    raised = 24 + 14 * len(alerts) + 8 * bool(alerts)  # points from the panels to the subtitle
+    top, bottom, left, width = (raised + 42) / 72, 0.85, 1.15, max(9, 2.0 * columns + 1)
+    height = top + bottom + rows * (1.9 if rows < 3 else 1.5)
+    figure = Figure(figsize=(width, height), dpi=150, facecolor="white")
+    margins = {"left": left / width, "right": 0.98, "top": 1 - top / height}
+    grid = figure.add_gridspec(
+        rows, columns, **margins, bottom=bottom / height, wspace=0.1, hspace=0.3
+    )
+    limits, tallest = _size_limits(bands, scale), _tallest(bands, scale) if counted else 0.0
+    for index, band in enumerate(bands):
+        axes = style(figure.add_subplot(grid[index], facecolor="white"), labelsize=8)
+        _size_axis(axes, limits, counted, most=4)
+        label = scale.apply(axes, view.time_unit, small=True)
+        axes.tick_params(labelleft=index % columns == 0, labelbottom=index + columns >= len(bands))
+        axes.set_title(shortened(band.name, 24), loc="left", fontsize=9.5, pad=3, y=1, **AS_TEXT)
+        _draw(axes, band, scale, 0, 1)
+        if counted:
+            _show_events(axes, [band], scale, tallest)
+    footer = [f"Grey bars: coalescences, {number(tallest)} in the tallest."] * counted
+    footer += ["Faded: outside all coalescences."] * counted
+    if len(bands) < len(view.bands):
+        footer.append(f"{len(view.bands) - len(bands):,} more histories are in summary.csv.")
+    figure.text(left / width, 0.1 / height, " ".join(footer), color=GREY, fontsize=8.5)
+    figure.supxlabel(label, y=0.33 / height, fontsize=10, color=INK, **AS_TEXT)
+    figure.supylabel(_size_label(view), fontsize=10, color=INK, ma="center", **AS_TEXT)
+    _headings(figure.axes[0], view, scale, title, (raised + 15, raised))
+    show_alerts(figure.axes[0], alerts, above=23)
+    return figure
 
 
-@dataclass(frozen=True)
-class _TimeAxis:
-    """The horizontal axis, which spans the times `start` to `end`."""
-
-    log: bool
-    start: float
-    end: float
-    date: float | None
-
-    @classmethod
-    def of(cls, view: View, log: bool | None) -> Self:
-        times = np.concatenate([band.time for band in view.bands])
-        positive, end = times[times > 0], float(times.max())
-        if log is None:
-            # A linear axis would squeeze half of the cells into its first sixth.
-            log = bool(end > 6 * np.median(positive))
-        return cls(log, min(positive.min() / 2, end / 10) if log else 0.0, end, view.date)
-
-    def place(self, times: Any) -> np.ndarray:
-        """Where times fall on the axis."""
-        if self.log:
-            return np.maximum(times, self.start)
-        return np.asarray(times if self.date is None else self.date - times)
+def _counted(view: View) -> bool:
+    """Whether coalescences are shown: those of one result, which are counted alike."""
+    events = [band.events for band in view.bands if band.events is not None]
+    return view.one_result and len(events) == len(view.bands) and bool(np.nansum(events))
 
 
-def _new_axes() -> Axes:
-    figure = Figure(figsize=(9, 5.2), dpi=150, facecolor="white")
-    # Fixed margins: automatic layout would draw the figure twice.
-    axes = figure.add_axes((0.125, 0.115, 0.845, 0.755), facecolor="white")
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.spines[["left", "bottom"]].set_color(_GREY)
-    axes.tick_params(color=_GREY, labelcolor=_INK, labelsize=9.5)
-    axes.grid(color="#e4e8ec", linewidth=0.7)
-    axes.set_axisbelow(True)
-    return axes
+def _alerts(view: View) -> list[str]:
+    return alert_lines(
+        [
+            alert if view.one_result else f"{alert} ({shortened(band.label, 24)})"
+            for band in view.bands
+            for alert in band.alerts
+        ]
+    )
 
 
-def _frame(axes: Axes, view: View, scale: _TimeAxis, counted: bool) -> None:
-    """Scales, limits, ticks and axis labels."""
+def _size_axis(
+    axes: Axes, limits: tuple[float, float], counted: bool, headroom: float = 0.0, most: int = 8
+) -> None:
+    low, high = limits
     axes.set_yscale("log")
-    low, high = _size_limits(view.bands)
-    axes.set_ylim(low * (low / high) ** (1.8 * _STRIP * counted), high)
-    ticks.label_numbers(axes.yaxis, least=low if counted else 0.0)
-    size_unit = view.size_unit.replace(" x ", f" {TIMES} ")
-    separator = "\n" if len(size_unit) > 24 else " "
-    axes.set_ylabel(f"Effective population size{separator}({size_unit})", color=_INK, **_AS_TEXT)
-    label = f"Time before the youngest sample ({view.time_unit})"
-    if scale.log:
-        axes.set_xscale("log")
-    if scale.log or scale.date is None:
-        axes.set_xlim(scale.start, scale.end)
-        ticks.label_numbers(axes.xaxis)
-    else:
-        label = "Date"
-        axes.set_xlim(scale.date - scale.end, scale.date)
-        ticks.label_dates(axes.xaxis)
-    if scale.log and scale.date is not None:
-        label = f"Years before {scale.date:.2f}, with the calendar year above"
-        dates = ticks.round_dates(scale.date, scale.start, scale.end)
-        calendar = axes.secondary_xaxis("top")
-        calendar.set_xticks(list(dates), list(dates.values()), fontsize=9.5, color=_INK)
-        calendar.minorticks_off()
-        axes.invert_xaxis()
-    axes.set_xlabel(label, color=_INK, **_AS_TEXT)
+    axes.set_ylim(low * (low / high) ** (1.8 * _STRIP * counted), high * (high / low) ** headroom)
+    ticks.label_numbers(axes.yaxis, least=low if counted else 0.0, most=most)
 
 
-def _size_limits(bands: Sequence[Band]) -> tuple[float, float]:
-    """Room for every line, and for each band up to a hundred times beyond the lines."""
+def _size_label(view: View) -> str:
+    unit = view.size_unit.replace(" x ", f" {TIMES} ")
+    separator = "\n" if len(unit) > 24 else " "
+    return f"Effective population size{separator}({unit})"
+
+
+def _size_limits(bands: Sequence[Band], scale: TimeAxis) -> tuple[float, float]:
+    """Limits that hold every line, and each band up to a hundred times beyond the lines."""
     lines, edges = (
         np.log10(values[(values > 1e-100) & (values < 1e100)])
         for values in (
-            np.concatenate([band.median for band in bands]),
-            np.concatenate([side for band in bands for side in (band.lower, band.upper)]),
+            np.concatenate([band.median[scale.rows(band)] for band in bands]),
+            np.concatenate([side[scale.rows(b)] for b in bands for side in (b.lower, b.upper)]),
         )
     )
     if not lines.size:
@@ -139,7 +146,7 @@ def _size_limits(bands: Sequence[Band]) -> tuple[float, float]:
     return 10 ** (shown.min() - margin), 10 ** (shown.max() + margin)
 
 
-def _draw(axes: Axes, band: Band, scale: _TimeAxis, index: int, count: int) -> Any:
+def _draw(axes: Axes, band: Band, scale: TimeAxis, index: int, count: int) -> Line2D:
     """One line with its band. Returns the line."""
     x = scale.place(band.time)
     low, high = axes.get_ylim()
@@ -148,63 +155,90 @@ def _draw(axes: Axes, band: Band, scale: _TimeAxis, index: int, count: int) -> A
         x, values = np.repeat(x, 2)[1:-1], np.repeat(values[:, :-1], 2, axis=1)
     colour = COLOURS[index % len(COLOURS)]
     axes.fill_between(x, *values[1:], color=colour, alpha=0.22 / np.sqrt(count), linewidth=0)
-    style = ("-", "--", ":")[index // len(COLOURS) % 3]
-    return axes.plot(x, values[0], color=colour, linewidth=1.7, linestyle=style)[0]
+    dashes = ("-", "--", ":")[index // len(COLOURS) % 3]
+    return axes.plot(x, values[0], color=colour, linewidth=1.7, linestyle=dashes)[0]
 
 
-def _show_events(axes: Axes, band: Band, scale: _TimeAxis) -> None:
-    """Bars of coalescences along the bottom, and a veil over the times outside them all."""
+def _bars(band: Band, scale: TimeAxis) -> tuple[np.ndarray, np.ndarray]:
+    """The counts of coalescences that show, and the times that bound them."""
     counts = np.nan_to_num(cast(np.ndarray, band.events)[:-1])
-    edges = scale.place(band.time)
-    veils = _outside_events(counts, edges)
-    if not band.stepped:
-        # The knots of a smooth curve may lie too close together for a bar to show between them.
-        even = (np.geomspace if scale.log else np.linspace)(scale.start, scale.end, 81)
-        counts = np.histogram(np.maximum(band.time[:-1], scale.start), even, weights=counts)[0]
-        edges = scale.place(even)
-    along = axes.get_xaxis_transform()
-    # One coalescence stays visible beside a cell that has thousands.
-    heights = np.append(_STRIP * np.maximum(counts / counts.max(), 0.06 * (counts >= 1)), 0)
-    axes.fill_between(edges, heights, step="post", transform=along, color="#8794a1", linewidth=0)
+    if band.stepped:
+        rows = scale.rows(band)
+        return counts[rows], band.time[rows.start : rows.stop + 1]
+    # The knots of a smooth curve may lie too close together for a bar to show between them.
+    even = (np.geomspace if scale.log else np.linspace)(scale.start, scale.end, 81)
+    times = band.time[:-1] if scale.remark else np.maximum(band.time[:-1], scale.start)
+    return np.histogram(times, even, weights=counts)[0], even
+
+
+def _tallest(bands: Sequence[Band], scale: TimeAxis) -> float:
+    return max(float(_bars(band, scale)[0].max(initial=0)) for band in bands)
+
+
+def _show_events(axes: Axes, bands: Sequence[Band], scale: TimeAxis, tallest: float) -> str:
+    """Bars of coalescences along the bottom, and a veil over the times outside them all.
+
+    Returns their caption.
+    """
+    along, alone = axes.get_xaxis_transform(), len(bands) == 1
+    for band, colour in zip(bands, (_BARS,) if alone else COLOURS, strict=False):
+        counts, edges = _bars(band, scale)
+        # One coalescence stays visible beside a cell that has thousands.
+        heights = np.append(_STRIP * np.maximum(counts / (tallest or 1), 0.06 * (counts >= 1)), 0)
+        paint: dict[str, Any] = {"color": colour, "alpha": 1 if alone else 0.4, "linewidth": 0}
+        axes.fill_between(scale.place(edges), heights, step="post", transform=along, **paint)
+    every = np.nansum(np.array([band.events for band in bands]), axis=0)[:-1]
+    spans = [
+        np.clip(span, scale.start, scale.end) for span in _outside_events(every, bands[0].time)
+    ]
+    veils = [scale.place(span) for span in spans if span[0] < span[1]]
     for span in veils:
         axes.fill_between(span, 1, transform=along, color="white", alpha=0.6, lw=0, zorder=2.4)
-    text = f"Grey bars: coalescences, {number(counts.max())} in the tallest."
-    text += " Faded: outside all coalescences." if veils else ""
-    axes.text(0.01, _STRIP + 0.012, text, transform=axes.transAxes, color=_GREY, fontsize=8.5)
+    text = f"{'Grey bars' if alone else 'Bars'}: coalescences, {number(tallest)} in the tallest."
+    return text + " Faded: outside all coalescences." * bool(veils)
 
 
 def _outside_events(counts: np.ndarray, edges: np.ndarray) -> list[np.ndarray]:
-    """The spans before the first coalescence and after the last, where there are such."""
+    """The spans before the first coalescence and after the last."""
     # Counts may be expectations, which are never quite zero.
     least = min(0.5, counts.sum() / 4)
     first = int(np.argmax(np.cumsum(counts) >= least))
     last = len(counts) - int(np.argmax(np.cumsum(counts[::-1]) >= least))
-    return [span for span in (edges[[0, first]], edges[[last, -1]]) if span[0] != span[1]]
+    return [edges[[0, first]], edges[[last, -1]]]
 
 
-def _legend(axes: Axes, lines: list[Any], bands: Sequence[Band]) -> None:
+def _legend(axes: Axes, lines: list[Line2D], view: View, free: tuple[float, ...]) -> None:
+    """Within the `free` part of the axes."""
+    bands = view.bands
     mixed = len({band.units.ploidy for band in bands}) > 1
-    columns = 1 + len(bands) // 7
-    legend = axes.legend(lines, ["-"] * len(bands), fontsize=9, ncols=columns, edgecolor="none")
+    layout: dict[str, Any] = {"ncols": 1 + len(bands) // 7, "bbox_to_anchor": free}
+    legend = axes.legend(lines, ["-"] * len(bands), fontsize=9, edgecolor="none", **layout)
     for text, band in zip(legend.get_texts(), bands, strict=True):
-        remarks = [f"ploidy {band.units.ploidy}"] * mixed + ["NOT CONVERGED"] * (not band.converged)
-        name = drawable(band.label if band.population is None else band.population)
+        failed = not (band.converged or view.one_result)
+        remarks = [f"ploidy {band.units.ploidy}"] * mixed + ["NOT CONVERGED"] * failed
+        name = shortened(band.name if view.one_result else band.full_name, 70)
         name += f" ({', '.join(remarks)})" if remarks else ""
-        text.set(text=name, color=_INK if band.converged else _ALARM, **_AS_TEXT)
+        text.set(text=name, color=ALARM if failed else INK, **AS_TEXT)
 
 
-def _headings(axes: Axes, view: View, title: str | None, raised: bool) -> None:
+def _headings(
+    axes: Axes, view: View, scale: TimeAxis, title: str | None, heights: tuple[float, float]
+) -> None:
+    """The title and subtitle, at these heights in points above the axes."""
     ploidies = " and ".join(str(each) for each in sorted({b.units.ploidy for b in view.bands}))
     kinds = {"Estimate" if band.optimum else "Median" for band in view.bands}
     shaded = any(np.isfinite(band.lower).any() for band in view.bands)
     subtitle = f"{min(kinds)}{' and 95% interval' * shaded}, ploidy {ploidies}"
+    subtitle += f". {scale.remark}." if scale.remark else ""
     if title is None:
-        title = view.bands[0].label if len(view.bands) == 1 else ""
-        title = title if 0 < len(title) <= 48 else TITLE
-    colour = _INK
+        first = view.bands[0]
+        title = first.label if view.one_result and 0 < len(first.label) <= 48 else TITLE
+        if len(view.bands) == 1 and first.population is not None:
+            title += f": {shortened(first.population, 24)}"
+    colour = INK
     if not all(band.converged for band in view.bands):
-        title, colour = f"NOT CONVERGED: {title}", _ALARM
-    above: dict[str, Any] = {"xy": (0, 1), "xycoords": "axes fraction", **_AS_TEXT}
+        title, colour = f"NOT CONVERGED: {title}", ALARM
+    above: dict[str, Any] = {"xy": (0, 1), "xycoords": "axes fraction", **AS_TEXT}
     above["textcoords"] = "offset points"
-    axes.annotate(title, xytext=(0, 34 if raised else 24), color=colour, fontsize=13, **above)
-    axes.annotate(subtitle, xytext=(0, 22 if raised else 9), color=_GREY, fontsize=9.5, **above)
+    axes.annotate(title, xytext=(0, heights[0]), color=colour, fontsize=13, **above)
+    axes.annotate(subtitle, xytext=(0, heights[1]), color=GREY, fontsize=9.5, **above)

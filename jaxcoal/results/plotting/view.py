@@ -23,6 +23,13 @@ class View:
     size_unit: str
     date: float | None = None
 
+    @property
+    def one_result(self) -> bool:
+        """Whether the bands are one history, or the named histories of one fit."""
+        names = [band.population for band in self.bands]
+        distinct = None not in names and len(set(names)) == len(names)
+        return len(names) == 1 or (distinct and len({band.label for band in self.bands}) == 1)
+
     @classmethod
     def of(cls, bands: Sequence[Band]) -> Self:
         """Convert the bands, or refuse if they share no unit."""

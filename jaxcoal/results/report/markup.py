@@ -1,5 +1,6 @@
 """HTML in which every string is text unless it was built here."""
 
+import base64
 from collections.abc import Iterable, Mapping
 from html import escape
 
@@ -16,6 +17,13 @@ def tag(name: str, *children: object, **attributes: object) -> Markup:
     )
     content = "".join(each if isinstance(each, Markup) else escape(str(each)) for each in children)
     return Markup(f"<{name}{settings}>" + ("" if name == "img" else f"{content}</{name}>"))
+
+
+def image(png: bytes, description: str) -> Markup:
+    """A picture that needs no other file."""
+    return tag(
+        "img", src=f"data:image/png;base64,{base64.b64encode(png).decode()}", alt=description
+    )
 
 
 def bullets(items: Iterable[str]) -> Markup:

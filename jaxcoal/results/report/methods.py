@@ -3,7 +3,18 @@
 import numpy as np
 
 from jaxcoal.results.contents import Contents
-from jaxcoal.results.wording import diagnostics, listing, number, sentence
+from jaxcoal.results.wording import (
+    INTERVAL,
+    assumed_rate,
+    diagnostics,
+    listing,
+    number,
+    parameter_label,
+    parameters,
+    sentence,
+)
+
+_RATES = ("mutation_rate", "recombination_rate")
 
 
 def paragraph(fit: Contents) -> str:
@@ -26,18 +37,26 @@ def _model(fit: Contents) -> str:
 
 
 def _rates(fit: Contents) -> str:
-    settings = fit.run.get("settings") or {}
-    unit = fit.units.time.removesuffix("s") if fit.units.time else "unit of time"
-    given = [
-        f"a {name} rate of {number(rate, 6)} per site per {unit}"
-        for name in ("mutation", "recombination")
-        if isinstance(rate := settings.get(f"{name}_rate"), int | float)
-    ]
-    units = fit.units
+    units, settings, estimates = fit.units, fit.run.get("settings") or {}, parameters(fit.run)
+    per = f"per site per {units.time.removesuffix('s') if units.time else 'unit of time'}"
+    given, estimated = [], []
+    for name in _RATES:
+        label, prior = parameter_label(name, fit.run), settings.get(name)
+        unit = "" if units.mutation_scaled else f" {per}"
+        with_prior = f", with the prior {prior}" if isinstance(prior, str) else ""
+        if name in estimates:
+            median, lower, upper = (number(estimates[name].get(key)) for key in INTERVAL)
+            found = f"{median}{unit} (95% interval {lower} to {upper})"
+            estimated.append(f"the {label} was estimated as {found}{with_prior}")
+        elif with_prior:
+            estimated.append(f"the {label} was estimated{with_prior}")
+        elif (rate := assumed_rate(fit.run, name)) is not None:
+            given.append(f"a {label} of {number(rate, 6)}{unit}")
     if units.generation_time and units.generations_per_unit:
-        unit = units.generation_time_unit
-        given.append(f"a generation time of {number(units.generation_time, 6)} {unit}")
-    return f"we assumed {' and '.join(given)}" if given else ""
+        length = f"{number(units.generation_time, 6)} {units.generation_time_unit}"
+        given.append(f"a generation time of {length}")
+    assumed = [f"we assumed {' and '.join(given)}"] if given else []
+    return " ".join(map(sentence, assumed + estimated))
 
 
 def _prior(fit: Contents) -> str:

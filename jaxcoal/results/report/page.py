@@ -1,18 +1,17 @@
 """The sections of the report."""
 
-import base64
 from collections.abc import Mapping
 from importlib.resources import files
-from typing import Any
 
 import numpy as np
 
 from jaxcoal.results.band import Band
 from jaxcoal.results.contents import Contents
-from jaxcoal.results.report import analyses, methods
-from jaxcoal.results.report.markup import Markup, bullets, facts, numbers, tag
+from jaxcoal.results.report import analyses, data_checks, methods
+from jaxcoal.results.report.markup import Markup, bullets, facts, image, numbers, tag
 from jaxcoal.results.report.traces import traces
 from jaxcoal.results.wording import (
+    INTERVAL,
     TITLE,
     diagnostics,
     input_names,
@@ -26,7 +25,6 @@ _HEAD = Markup(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
 )
 _TABLE_ROWS, _MOST_OPEN_TABLES = 9, 3
-_INTERVAL = ("median", "lower", "upper")
 
 
 def as_html(fit: Contents, picture: bytes) -> str:
@@ -40,6 +38,7 @@ def as_html(fit: Contents, picture: bytes) -> str:
         _diagnostics(fit),
         _estimates(fit),
         *analyses.sections(fit),
+        data_checks.section(found) if (found := fit.run.get("data_checks")) else "",
         tag("section", tag("h2", "Methods"), tag("p", methods.paragraph(fit), class_="methods")),
         *_notes(fit),
         _provenance(fit),
@@ -65,15 +64,14 @@ def _alerts(fit: Contents) -> list[Markup]:
 
 
 def _picture(fit: Contents, picture: bytes) -> Markup:
-    source = "data:image/png;base64," + base64.b64encode(picture).decode()
     caption = "The band is a 95% interval at each time, not for the curve as a whole."
     if fit.bands[0].events is not None:
         caption += (
             " The data inform N where lineages coalesce. Elsewhere they at most bound it from"
             " below, and the curve rests on the model."
         )
-    image = tag("img", src=source, alt=f"{TITLE}, with its 95% interval")
-    return tag("section", image, tag("p", caption, class_="aside"))
+    shown = image(picture, f"{TITLE}, with its 95% interval")
+    return tag("section", shown, tag("p", caption, class_="aside"))
 
 
 def _diagnostics(fit: Contents) -> Markup:
@@ -113,15 +111,15 @@ def _estimates(fit: Contents) -> Markup:
     if fit.populations:
         state = {"open": ""} if len(tables) <= _MOST_OPEN_TABLES else {}
         tables = [
-            tag("details", tag("summary", name), table, class_="history", **state)
+            tag("details", tag("summary", name), table, class_="part", **state)
             for name, table in zip(fit.populations, tables, strict=True)
         ]
     if scalars := parameters(fit.run):
         lines = (
-            [parameter_label(name, fit.run), *(number(interval.get(key)) for key in _INTERVAL)]
+            [parameter_label(name, fit.run), *(number(interval.get(key)) for key in INTERVAL)]
             for name, interval in scalars.items()
         )
-        tables.append(numbers(["parameter", *_INTERVAL], lines))
+        tables.append(numbers(["parameter", *INTERVAL], lines))
     units = tag("p", fit.units.sentence(), class_="aside")
     return tag("section", tag("h2", "Estimates"), *tables, units)
 
@@ -149,7 +147,7 @@ def _provenance(fit: Contents) -> Markup:
     return tag("section", tag("details", tag("summary", "Record of the run"), *parts))
 
 
-def _brief(value: Any) -> str:
+def _brief(value: object) -> str:
     """A JSON value on a line or two."""
     if isinstance(value, Mapping):
         return "; ".join(f"{name}: {_brief(each)}" for name, each in value.items())

@@ -10,14 +10,17 @@ from pathlib import Path
 
 from jaxcoal.errors import InputError
 
-RECORD = "run.json"
+# A folder may hold a fit and a check of its data. Each has a record that lists its files.
+RECORD, CHECK = "run.json", "check.json"
 STANDARD_FILES = ("summary.csv", "posterior.nc", "plot.png", "report.html", RECORD)
 
 
-def check_destination(directory: Path, force: bool, names: Iterable[str] = STANDARD_FILES) -> None:
+def check_destination(
+    directory: Path, force: bool, names: Iterable[str] = STANDARD_FILES, record: str = RECORD
+) -> None:
     """Raise unless a result with these files can be written. Leaves nothing behind."""
     try:
-        earlier = _earlier_result(directory)
+        earlier = _earlier_result(directory, record)
         if earlier and not force:
             raise InputError(
                 "this folder already holds a result",
@@ -36,12 +39,14 @@ def check_destination(directory: Path, force: bool, names: Iterable[str] = STAND
         raise _unwritable(directory, error) from error
 
 
-def publish(directory: Path, contents: Mapping[str, bytes], force: bool) -> None:
+def publish(
+    directory: Path, contents: Mapping[str, bytes], force: bool, record: str = RECORD
+) -> None:
     """Put the files in `directory` together, in place of an earlier result if `force`."""
-    check_destination(directory, force, contents)
+    check_destination(directory, force, contents, record)
     with _staged(directory, contents) as staged:
         if directory.is_dir():
-            _swap(directory, staged, staged.with_name("old"))
+            _swap(directory, staged, staged.with_name("old"), record)
         else:
             directory.parent.mkdir(parents=True, exist_ok=True)
             staged.rename(directory)
@@ -74,12 +79,13 @@ def is_plain_name(name: object) -> bool:
     return isinstance(name, str) and name not in ("", "..") and Path(name).name == name
 
 
-def _earlier_result(directory: Path) -> list[str]:
+def _earlier_result(directory: Path, record: str) -> list[str]:
     """The files of the result that `directory` holds, if it holds one."""
     try:
-        run = json.loads((directory / RECORD).read_bytes())
+        run = json.loads((directory / record).read_bytes())
         recognised = "format_version" in run and "ploidy" in run
-        names = {*STANDARD_FILES, *filter(is_plain_name, run.get("files", ()))}
+        own = STANDARD_FILES if record == RECORD else (record,)
+        names = {*own, *filter(is_plain_name, run.get("files", ()))}
     except (OSError, ValueError, TypeError, AttributeError):
         return []
     return [name for name in names if recognised and (directory / name).is_file()]
@@ -110,14 +116,14 @@ def _workspace(directory: Path) -> Path:
     return Path(tempfile.mkdtemp(prefix=".jaxcoal-", dir=nearest))
 
 
-def _swap(directory: Path, staged: Path, retired: Path) -> None:
+def _swap(directory: Path, staged: Path, retired: Path, record: str) -> None:
     """Fill a folder that must stay, since it may hold other files or be someone's directory.
 
     The record leaves first and arrives last, so a mixture never passes for a result.
     """
     retired.mkdir()
-    old = sorted(_earlier_result(directory), key=lambda name: name != RECORD)
-    new = sorted(os.listdir(staged), key=lambda name: name == RECORD)
+    old = sorted(_earlier_result(directory, record), key=lambda name: name != record)
+    new = sorted(os.listdir(staged), key=lambda name: name == record)
     moves = [(directory / name, retired / name) for name in old]
     moves += [(staged / name, directory / name) for name in new]
     done = 0

@@ -66,23 +66,28 @@ def _read_psmc(rows: Rows, label: str, bin_size: int) -> Band:
     main, *replicates = (_psmc_round(run, label, bin_size) for run in runs)
     if not replicates:
         return main
-    sizes = [each.median[np.searchsorted(each.time, main.time, "right") - 1] for each in replicates]
+    # A replicate that diverges later than the main run has its first size until then.
+    cells = (np.searchsorted(each.time, main.time, "right") - 1 for each in replicates)
+    sizes = [each.median[np.maximum(at, 0)] for each, at in zip(replicates, cells, strict=True)]
     lower, upper = np.quantile(sizes, [0.025, 0.975], axis=0)
     return replace(main, lower=lower, upper=upper, label=f"{label}, {len(sizes)} replicates")
 
 
 def _psmc_round(rows: Rows, label: str, bin_size: int) -> Band:
-    theta, cells = (
+    theta, divergence, cells = (
         _numbers(
             [(number, fields[1 : width + 1]) for number, fields in rows if fields[0] == key], width
         )
-        for key, width in (("TR", 2), ("RS", 3))
+        for key, width in (("TR", 2), ("DT", 1), ("RS", 3))
     )
     if len(theta) != 1:
         raise InputError("a round does not have exactly one TR line", _AGAIN)
     with np.errstate(all="ignore"):
         reference = theta[0, 0] / (4 * bin_size)
-        return _band(2 * reference * cells[:, 1], reference * cells[:, 2], label)
+        # With -T, psmc counts its intervals from the time at which the two haplotypes diverged.
+        return _band(
+            2 * reference * (cells[:, 1] + divergence[-1:].sum()), reference * cells[:, 2], label
+        )
 
 
 def _numbers(rows: Rows, width: int) -> np.ndarray:

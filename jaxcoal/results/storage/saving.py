@@ -35,7 +35,8 @@ def save(fit: Contents, directory: Path, force: bool, report: bool) -> Path:
 
 
 def _plot_and_report(fit: Contents) -> dict[str, bytes]:
-    from jaxcoal.results.plotting.history import as_image, plot
+    from jaxcoal.results.plotting.canvas import as_image
+    from jaxcoal.results.plotting.history import plot
     from jaxcoal.results.report import as_html
 
     picture = as_image(plot(fit.bands))
