@@ -135,8 +135,9 @@ class Genealogies(Data):
             )
         if not np.any(self.coalescent_times > self.entry_times):
             raise InputError(
-                "no two lineages ever exist side by side, as if all branch lengths were zero",
-                "Give a tree whose branch lengths are times.",
+                "no two lineages ever exist side by side, as if all branch lengths were zero "
+                "or every older tip were a sampled ancestor",
+                "Give a tree whose branch lengths are times, and whose tips have branches.",
             )
 
     @cached_property

@@ -10,7 +10,7 @@ import numpy as np
 from jaxcoal.errors import InputError
 from jaxcoal.io.source import FileLike, Source, blaming
 from jaxcoal.io.syntax.dates import day_month_order, parse_date
-from jaxcoal.io.syntax.tables import Table, heading, is_missing, read_table
+from jaxcoal.io.syntax.tables import Table, heading, is_missing, is_number, read_table
 
 _ELAPSED, _CALENDAR = ("time", "age"), ("date", "year")
 _LAYOUT = "Head one column time (before the youngest sample) or date, and name the others."
@@ -53,7 +53,7 @@ def read_covariates(
             name = re.sub(r"\W+", "_", title).strip("_")
             if name in series:
                 raise InputError(f"two covariates are named {name}", "Rename one.")
-            if name and column != axes[0]:
+            if name and column != axes[0] and not _holds_remarks(table, column):
                 series[name] = _series(table, column, times, name)
         if not series:
             raise InputError("the table has no covariate", _LAYOUT)
@@ -73,6 +73,15 @@ def covariate_table(given: CovariatesOption) -> Table:
         raise InputError("the covariates' columns differ in length", "Give a value for each time.")
     rows = [list(row) for row in zip(*columns, strict=True)]
     return Table("the covariates", rows, list(range(1, len(rows) + 1)), ",")
+
+
+def _holds_remarks(table: Table, column: int) -> bool:
+    """Free text. A few repeated words are categories, which must be refused and not ignored."""
+    cells = [table.cell(row, column) for row in range(1, len(table.rows))]
+    words = {cell for cell in cells if not is_missing(cell)}
+    if not words or any(is_number(word) or is_number(word[0]) for word in words):
+        return False
+    return len(words) > max(2, len(cells) / 2) or "" in cells or any(" " in word for word in words)
 
 
 def _text(value: object) -> str:

@@ -55,3 +55,10 @@ def test_a_mangled_file_is_read_or_refused(tmp_path_factory, start, length, nois
     with suppress(InputError):
         series = read_text(tmp_path_factory.getbasetemp(), text, 2021.0, 1.0)
         assert all(np.isfinite(each).all() for each in series.values())
+
+
+@pytest.mark.parametrize("title", ["notes", "source"])
+def test_a_column_of_remarks_is_no_covariate(tmp_path, title):
+    assert list(read_text(tmp_path, f"time,{title},rain\n1,by gauge,2\n2,,3\n")) == ["rain"]
+    with pytest.raises(InputError, match="'wet' is not a number"):
+        read_text(tmp_path, "time,season\n1,wet\n2,dry\n3,wet\n")

@@ -4,6 +4,7 @@ import calendar
 import datetime
 import re
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from jaxcoal.data.base import UNITS_PER_YEAR
@@ -19,8 +20,10 @@ YEARS_ASSUMED = (
 
 _LATEST_YEAR = 3000
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_DIGITS_OF_A_DAY = re.compile(r"([12]\d{3})(-?)(?!00)(\d\d)\2(?!00)(\d\d)", re.ASCII)
 _YEAR = re.compile(r"[+-]?\d+([.,]\d*)?(e[+-]?\d+)?", re.ASCII)
-_RANGE = re.compile(r"\[(\d{4}\.?\d*):(\d{4}\.?\d*)\]", re.ASCII)
+# TreeTime's [a:b], LSD2's b(a,b) and IQ-TREE's a:b.
+_RANGE = re.compile(r"(?:\[|b\()?(\d{4}[-.\d]*) ?[:,] ?(\d{4}[-.\d]*)[\])]?", re.ASCII)
 _TIME_OF_DAY = re.compile(r"[t ]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|utc|[+-]\d\d:?\d\d)?$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/. ]) ?(\d\d?)[-/. ] ?(\d{4})", re.ASCII)
@@ -51,25 +54,33 @@ class Dating(NamedTuple):
 
 
 def decimal_year(value: DateLike, order: str | None = None) -> float:
-    """A date, a number or the text of either, as a decimal year."""
-    return parse_date(str(value), order).year
+    """A date, a number or the text of either, as a point in time: 2016 is 2016.0."""
+    text = str(value).strip()
+    return parse_date(f"{text}.0" if is_year(text) else text, order).year
 
 
+def is_year(text: str) -> bool:
+    """Whether a date is a year and nothing more, such as 2016."""
+    return len(text) == 4 and text.isascii() and text.isdigit()
+
+
+@lru_cache(maxsize=4096)
 def parse_date(text: str, order: str | None = None) -> Date:
-    """Read one date. A day counts from its noon, and a month from its middle.
+    """Read one date. A day counts from its noon, and a month or a year from its middle.
 
     Args:
         text: such as 2016.22, 2016-03-22, 2016-03, 2016-XX-XX, 22 March 2016 or 22/03/2016.
         order: "dmy" or "mdy", needed where a date such as 01/02/2016 could be either.
     """
-    plain = _plain(text)
+    plain = text if _DIGITS_OF_A_DAY.fullmatch(text) else _plain(text)
     try:
-        if re.fullmatch(r"[12]\d{7}", plain):
-            return _calendar_date(int(plain[:4]), int(plain[4:6]), int(plain[6:]))
+        if day := _DIGITS_OF_A_DAY.fullmatch(plain):
+            return _calendar_date(int(day[1]), int(day[3]), int(day[4]))
         if _YEAR.fullmatch(plain):
             return _numeric_date(plain)
         if span := _RANGE.fullmatch(plain):
-            low, high = float(span[1]), float(span[2])
+            first, last = (parse_date(f"{end}.0" if is_year(end) else end) for end in span.groups())
+            low, high = first.year - first.doubt, last.year + last.doubt
             return Date((low + high) / 2, abs(high - low) / 2)
         return _calendar_date(*_year_month_day(plain, order))
     except InputError:
@@ -84,7 +95,8 @@ def day_month_order(texts: Iterable[str], given: str | None = None) -> str | Non
     """Whether a column of dates puts the day ("dmy") or month ("mdy") first; None if unclear."""
     if given is not None:
         return choose({"dmy": "dmy", "mdy": "mdy"}, given.lower(), "date order")
-    found = {_evident_order(match) for text in texts if (match := _YEAR_LAST.match(_plain(text)))}
+    unclear = (text for text in texts if not _DIGITS_OF_A_DAY.fullmatch(text))
+    found = {_evident_order(match) for text in unclear if (match := _YEAR_LAST.match(_plain(text)))}
     found.discard(None)
     if len(found) > 1:
         raise InputError(
@@ -107,8 +119,7 @@ def _numeric_date(text: str) -> Date:
     year = float(text.replace(",", "."))
     if not -1e10 < year < _LATEST_YEAR:
         raise ValueError(text)  # Such as a spreadsheet's count of days.
-    # To BEAST 2016 is the first instant of the year; in a table of samples it is any day of it.
-    return Date(year, 1.0 if text.isdigit() else 0.0)
+    return _calendar_date(int(year)) if is_year(text) else Date(year)
 
 
 def _year_month_day(text: str, order: str | None) -> list[int]:

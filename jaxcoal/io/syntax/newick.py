@@ -1,4 +1,4 @@
-"""The Newick parser. It is iterative, so nesting has no limit, and linear in time."""
+"""The Newick parser. It is iterative, so deep nesting does no harm, and linear in time."""
 
 import math
 import re
@@ -21,6 +21,8 @@ _QUOTED_OR_COMMENT = re.compile(rf"""(?=['"\[])({QUOTED}|{COMMENT})""")
 _PUNCTUATION = re.compile(r"([(),])")
 # These replace quoted names and comments while the text is split at its punctuation.
 _NAME_MARK, _COMMENT_MARK = "\0", "\1"
+# A tree takes some 600 bytes a tip to read. This also bounds its nesting.
+MAX_TIPS = 5_000_000
 _REMEDY = "Check that the file is whole, and quote names that hold any of ( ) [ ] , : ;"
 
 
@@ -128,6 +130,7 @@ def statements(source: Source) -> Iterator[str]:
         # Waiting for the text to double keeps a very long statement linear.
         if size >= 2 * tried:
             rest = yield from _whole_statements("".join(pieces))
+            _check_count(rest, "(", MAX_TIPS, "opening brackets")
             pieces, size, tried = [rest], len(rest), len(rest)
     rest = yield from _whole_statements("".join(pieces))
     if rest.strip(" \t\n\x1a"):
@@ -144,7 +147,10 @@ def _whole_statements(text: str) -> Generator[str, None, str]:
 
 def parse(text: str) -> Newick:
     """Parse one tree. Line breaks are ignored anywhere, and the semicolon is optional."""
+    _check_count(text, "()", 2 * MAX_TIPS, "brackets")
+    _check_count(text, "['\"", 8 * MAX_TIPS, "comments and quotes")
     bare, names, remarks = _set_aside(text.replace("\n", "").replace("\r", ""))
+    _check_count(bare, ",", MAX_TIPS, "tips")
     tokens = _PUNCTUATION.split(bare.rstrip().removesuffix(";"))
     if len(tokens) == 1 or tokens[1] != "(" or tokens[0].replace(_COMMENT_MARK, "").strip():
         raise InputError(f"a tree should begin with ( but {text.strip()[:30]!r} does not", _REMEDY)
@@ -164,6 +170,14 @@ def parse(text: str) -> Newick:
             raise InputError(f"a comma is missing after {_shown(field)}", _REMEDY)
     labels, printed = _labels_and_lengths(fields)
     return Newick(np.array(parent), _numbers(printed), labels, comments, lead, printed)
+
+
+def _check_count(text: str, marks: str, limit: int, what: str) -> None:
+    if len(text) > limit and sum(map(text.count, marks)) > limit:
+        raise InputError(
+            f"a tree has more {what} than the limit of {limit:,}",
+            "Check that the file is a tree. If it is, give a random sample of its tips.",
+        )
 
 
 def unquote(word: str) -> str:

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 from jaxcoal.errors import InputError
 from jaxcoal.io.source import Source
@@ -17,24 +18,27 @@ _SNIFFED_ROWS = 200
 _NUMBER = re.compile(r"[+-]?(\d++([.,]\d*+)?|[.,]\d++)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII)
 _GROUPING_BLANKS = re.compile(r"(?<=\d)[ '\xa0\u202f](?=\d{3}(?!\d))")
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "?", "-", "."}
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "?", "-", "--", "."}
+_REMARKS = ("note", "remark", "comment")
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of trimmed cells, without titles, comments and empty rows.
+    """Rows of trimmed cells, without titles, comments, empty rows and columns of remarks.
 
     Attributes:
         name: the file's name, for messages.
         rows: the cells, a header included if there is one; trailing empty cells are dropped.
         lines: the line number of each row.
         separator: one of tab, semicolon, comma, or a space for any run of blanks.
+        commented: the cells of a comment just above the rows, which may be their header.
     """
 
     name: str
     rows: list[list[str]]
     lines: list[int]
     separator: str
+    commented: Sequence[str] = ()
 
     def cell(self, row: int, column: int) -> str:
         """A cell's text; "" past the end of its row."""
@@ -104,21 +108,38 @@ def preview(source: Source) -> Table:
 
 
 def _table(name: str, text: Iterable[str], one_column: bool) -> Table:
-    numbered = [
-        (number, line)
-        for number, line in enumerate(text, start=1)
-        if line.strip(' \t,;"\x1a\xa0') and not line.lstrip(' "').startswith(("#", "sep="))
-    ]
+    numbered, comment = list[tuple[int, str]](), ""
+    for number, line in enumerate(text, start=1):
+        if line.lstrip(' "').startswith(("#", "sep=")):
+            comment = comment if numbered else line
+        elif line.strip(' \t,;"\x1a\xa0'):
+            numbered.append((number, line))
     try:
         first = [line for _, line in numbered[:_SNIFFED_ROWS]]
         separator = ";" if one_column and _is_one_column(first) else _separator(first)
         rows = [_split(line, separator) for _, line in numbered]
+        commented = _split(comment.replace("#", "", 1), separator)
     except csv.Error as error:
         raise InputError(f"the table cannot be read ({error})", "Save it as CSV.", name) from None
     kept = [index for index in range(_titles(rows, separator), len(rows)) if rows[index]]
     rows = [rows[index] for index in kept]
     _head_row_names(rows)
-    return Table(name, rows, [numbered[index][0] for index in kept], separator)
+    _drop_remarks(rows)
+    kept, rows = list(compress(kept, rows)), list(filter(None, rows))
+    return Table(name, rows, [numbered[index][0] for index in kept], separator, commented)
+
+
+def _drop_remarks(rows: list[list[str]]) -> None:
+    """Remove the columns headed note, remark or comment. The last may spill into more cells."""
+    header = rows[0].copy() if rows else []
+    for column in reversed(range(len(header))):
+        if header[column].lower().removesuffix("s") in _REMARKS and len(rows[0]) > 1:
+            for row in rows:
+                # A number there with cells beyond it is more likely the tail of a decimal comma.
+                spills = column == len(header) - 1 and not is_number("".join(row[column:][:1]))
+                del row[column : None if spills else column + 1]
+                while row and not row[-1]:
+                    row.pop()
 
 
 def _is_one_column(lines: Sequence[str]) -> bool:
@@ -135,7 +156,7 @@ def _is_one_column(lines: Sequence[str]) -> bool:
 
 def _separator(lines: Sequence[str]) -> str:
     """The first separator that most lines have. Commas come late, as they may be decimal."""
-    bare = [re.sub(r'"[^"]*"', "_", line) for line in lines]
+    bare = [re.sub(r'"[^"]*"|\b(b|mrca)\([^()]*\)', "_", line) for line in lines]
     for separator in _SEPARATORS[:-1]:
         if 2 * sum(separator in line for line in bare) >= len(bare):
             return separator

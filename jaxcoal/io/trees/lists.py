@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxcoal.data import Data
 from jaxcoal.errors import InputError
+from jaxcoal.io.sample_dates import is_node_data
 from jaxcoal.io.source import Source, blaming
 from jaxcoal.io.syntax import newick
 from jaxcoal.io.syntax.dates import DatesOption, Dating
@@ -23,11 +24,19 @@ _STATE = re.compile(r"(state_|gen\.|rep\.)\d+", re.IGNORECASE)
 
 
 class TreeText(NamedTuple):
-    """A tree not yet parsed: its text, its title, and the names that its labels stand for."""
+    """A tree not yet parsed.
+
+    Attributes:
+        names: those that its labels stand for.
+        chain: which run it is of, in a file that holds several.
+        is_closed: whether the file has its semicolon.
+    """
 
     text: str
     title: str = ""
     names: Mapping[str, str] = {}
+    chain: str = ""
+    is_closed: bool = True
 
 
 Entries = Callable[[Source], Iterator[TreeText]]
@@ -47,6 +56,14 @@ def list_reader(entries: Entries) -> Callable[..., Data]:
         most_recent_date: float | None = None,
         time_unit: str | None = None,
     ) -> Data:
+        if node_data := [source for source in sources if is_node_data(source)]:
+            sources = [source for source in sources if source not in node_data]
+            if dates is not None or len(node_data) > 1 or not sources:
+                raise InputError(
+                    "augur's node data need their tree, and no other dates",
+                    "Give tree.nwk and branch_lengths.json of one run of augur refine.",
+                )
+            dates = node_data[0]
         dating = Dating(dates, date_order, most_recent_date, time_unit)
         is_chain = any([_is_chain(entries, source) for source in sources])
         if kind == "posterior" or (is_chain and kind is None):
@@ -126,22 +143,52 @@ def _posterior(
     dating: Dating,
 ) -> Data:
     burn_in = BURN_IN if burn_in is None else burn_in
-    counts = [sum(1 for _ in entries(source)) for source in sources]
-    chosen = chosen_draws(counts, burn_in, MAX_TREES if max_trees is None else max_trees)
-    trees = [
-        _parsed(entry, source, index)
-        for source, wanted in zip(sources, chosen, strict=True)
-        for index, entry in enumerate(entries(source))
-        if index in wanted
-    ]
+    surveys = [_survey(entries, source) for source in sources]
+    counts = [len(chain) for chains, _ in surveys for chain in chains]
+    chosen = iter(chosen_draws(counts, burn_in, MAX_TREES if max_trees is None else max_trees))
+    trees = []
+    for source, (chains, _) in zip(sources, surveys, strict=True):
+        wanted = {chain[draw] for chain in chains for draw in next(chosen)}
+        # A running chain may have grown since, and again end within a tree.
+        for index, entry in enumerate(islice(entries(source), max(wanted, default=-1) + 1)):
+            if index in wanted:
+                trees.append(_parsed(entry, source, index))
     data = as_posterior(trees, dating)
-    chains = f"{len(sources)} chains of " if len(sources) > 1 else ""
+    several = f"{len(counts)} chains of " if len(counts) > 1 else ""
     note = (
-        f"The {sum(counts):,} trees were read as {chains}a posterior sample of one locus. After a "
+        f"The {sum(counts):,} trees were read as {several}a posterior sample of one locus. After a "
         f"burn-in of {100 * burn_in:g}%, {len(trees):,} evenly spaced trees were kept; their fits "
         "are pooled."
     )
-    return replace(data, notes=(note, *data.notes))
+    unfinished = tuple(warning for _, warning in surveys if warning)
+    return replace(data, notes=(note, *data.notes), warnings=(*unfinished, *data.warnings))
+
+
+def _survey(entries: Entries, source: Source) -> tuple[list[list[int]], str | None]:
+    """The places of each chain's whole trees in a file, and a warning if it breaks off."""
+    chains: dict[str, list[int]] = {}
+    last, count, fault = None, 0, None
+    try:
+        for last in entries(source):
+            chains.setdefault(last.chain, []).append(count)
+            count += 1
+    except InputError as error:
+        if count < 2 or "cut short" not in error.cause:
+            raise
+        fault = error
+    if last and count > 2 and not fault and not last.is_closed:
+        try:
+            newick.parse(last.text)
+        except InputError as error:
+            fault, count = error, count - 1
+            chains[last.chain].pop()
+    if fault is None:
+        return list(chains.values()), None
+    warning = (
+        f"{source.name} breaks off, as a chain that is running or was killed does, and only its "
+        f"{count:,} whole trees were read ({fault.cause}). Check that the chain has converged."
+    )
+    return list(chains.values()), warning
 
 
 def chosen_draws(counts: Sequence[int], burn_in: float, most: int) -> list[set[int]]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxcoal.data import Data
 from jaxcoal.errors import InputError
+from jaxcoal.io.sample_dates import is_node_data
 from jaxcoal.io.source import Source, blaming
 from jaxcoal.io.syntax import deep_json
 from jaxcoal.io.syntax.dates import Date, DatesOption, Dating
@@ -18,8 +19,8 @@ _REMEDY = "Give the output of `augur export` for a tree made by `augur refine --
 
 
 def claims(source: Source, kind: str | None) -> bool:
-    """Any JSON object."""
-    return source.head.lstrip().startswith("{")
+    """Any JSON object but augur's node data, which go with a Newick tree."""
+    return source.head.lstrip().startswith("{") and not is_node_data(source)
 
 
 def read(

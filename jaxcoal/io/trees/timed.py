@@ -4,12 +4,13 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 
 from jaxcoal.data import Tree
 from jaxcoal.errors import InputError
-from jaxcoal.io.syntax.dates import Date, parse_date
+from jaxcoal.io.syntax.dates import Date, is_year, parse_date
 from jaxcoal.io.syntax.newick import Newick
 from jaxcoal.io.trees.rounding import ARITHMETIC, snapped_heights
 
@@ -26,6 +27,7 @@ class Timed:
         stated: the dates that the file gives to tips, by name.
         moved: the furthest that a tip was moved to undo rounding.
         root_edge: whether the root had a branch above it.
+        inner_names: the labels of the inner nodes, in the tree's order; empty if none has one.
     """
 
     tree: Tree
@@ -34,6 +36,7 @@ class Timed:
     stated: dict[str, Date] = field(default_factory=dict)
     moved: float = 0.0
     root_edge: bool = False
+    inner_names: tuple[str, ...] = ()
 
 
 def timed(written: Newick, names: Mapping[str, str], file: str, place: str | None) -> Timed:
@@ -46,9 +49,15 @@ def timed(written: Newick, names: Mapping[str, str], file: str, place: str | Non
     for node, comment in written.comments.items():
         if written.is_tip[node] and (match := _DATE_ANNOTATION.search(comment)):
             with suppress(InputError):
-                stated[names.get(written.labels[node], written.labels[node])] = parse_date(match[1])
+                # The program computed this date, so 2003 is short for 2003.0.
+                date = parse_date(f"{match[1]}.0" if is_year(match[1]) else match[1])
+                stated[names.get(written.labels[node], written.labels[node])] = date
+    if set(stated.values()) in ({Date(0.0)}, {Date(1.0)}):
+        stated = {}  # What LSD2 gives the tips when it has no dates.
+    inner = tuple(compress(written.labels, (~written.is_tip).tolist()))
+    inner = tuple(names.get(label, label) for label in inner) if any(inner) else ()
     moved = moved if moved > ARITHMETIC * heights.max() else 0.0
-    return Timed(tree, file, place, stated, moved, root_edge=bool(written.length[0] > 0))
+    return Timed(tree, file, place, stated, moved, bool(written.length[0] > 0), inner)
 
 
 def adjustments(trees: Sequence[Timed]) -> list[str]:
@@ -75,15 +84,3 @@ def adjustments(trees: Sequence[Timed]) -> list[str]:
             f"none moved by more than {moved:.2g}."
         )
     return notes
-
-
-def signs_of_substitutions(tree: Tree) -> str | None:
-    """Why a tree with no known time unit seems not to be dated at all, if it does."""
-    if not tree.sample_times.any():
-        return None
-    children = np.bincount(tree.parent[tree.parent >= 0], minlength=len(tree.parent))
-    if children[tree.parent < 0][0] == 3 and np.sum(children > 2) == 1 and len(tree.names) > 3:
-        return "its root alone has three branches, as in an unrooted tree"
-    if tree.time.max() < 1:
-        return f"its height is only {tree.time.max():.2g}"
-    return None

@@ -10,6 +10,7 @@ from jaxcoal.data import Data, Genealogies
 from jaxcoal.errors import InputError
 from jaxcoal.io.source import Source, blaming
 from jaxcoal.io.syntax.tables import Table, heading, is_missing, is_number, preview, read_table
+from jaxcoal.io.trees.assembly import without_lone_coalescences
 
 MAX_SAMPLES = 50_000_000
 _COALESCENCE = ("c", "coal", "coalescent", "coalescence", "merger", "node", "internal", "branching")
@@ -61,12 +62,13 @@ def read(sources: Sequence[Source]) -> Data:
     samples = [np.array(each.samples or [0.0] * (len(each.coalescences) + 1)) for each in loci]
     if start := min(times.min() for times in samples):
         notes.append(f"Times were lowered by {start:g}, so that the youngest sample is at zero.")
-    return Genealogies.from_times(
+    data = Genealogies.from_times(
         [np.array(locus.coalescences) - start for locus in loci],
         [times - start for times in samples],
         notes=tuple(notes),
         warnings=tuple(warnings),
     )
+    return without_lone_coalescences(data)
 
 
 def _is_bare_column(table: Table) -> bool:

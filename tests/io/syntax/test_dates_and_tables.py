@@ -73,7 +73,7 @@ def test_the_order_of_day_and_month_is_shown_by_the_column_or_asked_for(tmp_path
 )
 def test_layouts_of_dates(tmp_path, text):
     found = read_dates(saved(tmp_path, text), "123").dates
-    assert {name: date.year for name, date in found.items()} == {"1": 2005, "2": 2007}
+    assert {name: date.year for name, date in found.items()} == {"1": 2005.5, "2": 2007.5}
 
 
 def test_small_numbers_must_say_which_way_they_run(tmp_path):

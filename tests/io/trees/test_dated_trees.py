@@ -340,3 +340,89 @@ def test_real_trees_give_beasts_log_likelihoods(shared):
         ):
             value = float(jaxcoal.log_likelihood(demography, data))
             assert value == pytest.approx(expected["log_likelihood"], abs=1e-5, rel=0)
+
+
+def as_revbayes(trees, runs=None):
+    head = "Iteration\t" + "Replicate_ID\t" * bool(runs) + "Posterior\tpsi\n"
+    runs = [f"{run}\t" for run in runs] if runs else [""] * len(trees)
+    return head + "".join(f"{i}\t{runs[i]}-5.1\t{text}\n" for i, text in enumerate(trees))
+
+
+@pytest.mark.parametrize("way", WAYS_TO_SAVE)
+def test_a_revbayes_log_is_a_chain(tmp_path, way):
+    data = read_text(tmp_path, WAYS_TO_SAVE[way](as_revbayes(chain(4))), burn_in=0.25)
+    assert numbers(data) == [1, 2, 3] and not data.warnings
+
+
+def test_each_run_of_a_revbayes_log_has_its_own_burn_in(tmp_path):
+    text = as_revbayes(chain(8), runs=[0] * 4 + [1] * 4)
+    assert numbers(read_text(tmp_path, text, burn_in=0.5)) == [2, 3, 6, 7]
+    two_loci = as_revbayes([f"{text}\t{text}" for text in chain(3)])
+    assert "several columns of trees" in refusal(tmp_path, two_loci)
+
+
+@pytest.mark.parametrize("written", [as_nexus, as_revbayes, "\n".join])
+def test_a_running_chain_gives_its_whole_trees(tmp_path, written):
+    data = read_text(tmp_path, written(chain(5))[:-60], kind="posterior")
+    assert numbers(data) == [0, 1, 2, 3] and says(data.warnings, "only its 4 whole trees")
+
+
+def test_a_sampled_ancestor_may_be_an_inner_node_of_some_draws(tmp_path):
+    trees = ["((a:2,b:1):1,c:3);", "((a:1)b:2,c:3);"]
+    assert [each.tips[0] for each in read_text(tmp_path, as_nexus(trees)).members] == [3, 2]
+
+
+@pytest.mark.parametrize(
+    "text", ["(((a:0,b:0,c:0):3,d:1):2,e:2);", "((((a:1.5,b:0):1.5,d:1):2,e:2):1,old:0);"]
+)
+def test_zero_branches_that_would_make_n_zero_are_left_out(tmp_path, text):
+    data = read_text(tmp_path, text)
+    assert (data.sample_times.tolist(), data.coalescent_times.tolist()) == ([0, 2, 3], [3, 5])
+    assert says(data.warnings, "Left out: 2, from among") and says(data.warnings, "'b'")
+
+
+def test_a_chain_of_sampled_ancestors_is_refused_for_that(tmp_path):
+    assert "sampled ancestor" in refusal(tmp_path, "((a:1,b:0):1,c:0);")
+
+
+@pytest.mark.parametrize("mutations", [5, 50, 500])
+def test_counts_of_mutations_are_seen_to_be_undated(tmp_path, mutations):
+    rng, (text,) = np.random.default_rng(1), simulated(60)
+    text = re.sub(r":([\d.]+)", lambda match: f":{rng.poisson(mutations * float(match[1]))}", text)
+    assert read_text(tmp_path, text).warnings[0].headline == "The tree may be undated"
+    assert not says(read_text(tmp_path, text, time_unit="days").warnings, "undated")
+
+
+def test_a_table_of_times_may_have_remarks(tmp_path):
+    text = "time,Notes\n1.5,first, and unsure\n0.25,\n"
+    assert read_text(tmp_path, text).coalescent_times.tolist() == [0.25, 1.5]
+    assert "more cells" in refusal(tmp_path, "time,note\n1,5,a\n0,25,b\n1,\n2,\n3,c\n4,d\n")
+
+
+@pytest.mark.parametrize(
+    "text", ["(" * 99, "(a:1" + ")" * 99, "(" + "a:1," * 99 + "b:1);", "(a" + "[]" * 99 + ");"]
+)
+def test_the_limits_of_a_tree(tmp_path, monkeypatch, text):
+    monkeypatch.setattr("jaxcoal.io.syntax.newick.MAX_TIPS", 10)
+    assert "than the limit" in refusal(tmp_path, text)
+    assert_is_the_example(read_text(tmp_path, NEXUS))
+
+
+@pytest.mark.parametrize("limit", ["MAX_VALUES", "MAX_DEPTH"])
+def test_the_limits_of_json(tmp_path, monkeypatch, limit):
+    monkeypatch.setattr(f"jaxcoal.io.syntax.deep_json.{limit}", 1000)
+    assert "than the limit of 1,000" in refusal(tmp_path, '{"tree": ' + "[" * 100_000)
+
+
+def test_the_cases_of_chains_and_odd_branches(shared):
+    def case(name, **options):
+        return jaxcoal.read(shared / "cases/trees" / name, **options)
+
+    killed = case("killed.trees", burn_in=0)
+    assert len(killed.members) == 11 and says(killed.warnings, "11 whole trees")
+    assert len(case("revbayes.trees", burn_in=0).members) == 12
+    assert says(case("snp_counts.nwk").warnings, "seems undated")
+    assert says(case("three_identical.nwk").warnings, "length zero")
+    plain, repeated = case("last_1.nwk"), case("last_3.nwk")
+    np.testing.assert_allclose(repeated.coalescent_times, plain.coalescent_times)
+    np.testing.assert_allclose(repeated.sample_times, plain.sample_times)
