@@ -43,10 +43,10 @@ def _sign_of_counts(tree: Tree, lengths: np.ndarray) -> str | None:
     are_sisters = (np.diff(tree.parent[order]) == 0) & (first + second > 0.5)
     # Poisson counts of one mean give 1, and sisters of one date 0.
     scatter = (first - second)[are_sisters] ** 2 / (first + second)[are_sisters]
-    if len(scatter) < 3 or np.mean(scatter > 0.01) < 0.5:
+    if np.sum(scatter > 0.01) < len(scatter) / 2:
         return None
     if (zeros := np.mean(lengths <= 0.01)) >= 0.1:
         return f"they are whole numbers, and {zeros:.0%} are zero"
-    if scatter.mean() < 2.5:
+    if len(scatter) >= 3 and scatter.mean() < 2.5:
         return "they are whole numbers, and sister tips differ as counts of mutations would"
     return None

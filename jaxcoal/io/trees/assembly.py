@@ -205,6 +205,11 @@ def _questioned(calendar: Calendar) -> Calendar:
             f"The tree's height is only {height:.2g}. If that is in substitutions per "
             "site, divide times and sizes by the substitution rate."
         )
+    elif is_serial and np.array_equal(tree.time, tree.time.round()):
+        calendar.notes.append(
+            "The branch lengths are whole numbers, and were taken to be times. If they count "
+            "mutations, date the tree first."
+        )
     return calendar
 
 
