@@ -93,20 +93,23 @@ def _calibrated(
     trees: Sequence[Timed], dates: Sequence[Dates], origin: str, unit: str | None
 ) -> Calendar:
     """Match the trees to the dates as they are, or else once the dates have put them in years."""
+    pairs = list(zip(trees, dates, strict=True))
     try:
-        return _matched(trees, dates, origin, unit)
+        calendar = _matched(trees, dates, origin, unit)
+        # Tips of one date agree with any unit, but the inner nodes' dates may show it.
+        if calendar.unit or not all(found := [_by_node_dates(*pair, origin) for pair in pairs]):
+            return calendar
     except InputError:
-        if unit not in (None, "years"):
+        found = [_by_node_dates(*pair, origin) or _by_clock_rate(*pair, origin) for pair in pairs]
+        if unit not in (None, "years") or not all(found):
             raise
-        redated = []
-        for each, known in zip(trees, dates, strict=True):
-            found = _by_node_dates(each, known, origin) or _by_clock_rate(each, known, origin)
-            if found is None:
-                raise
-            redated.append(replace(each, tree=replace(each.tree, time=found[0]), moved=0.0))
-            note = found[1]
+    times, notes = zip(*filter(None, found), strict=True)
+    redated = [
+        replace(each, tree=replace(each.tree, time=time), moved=0.0)
+        for each, time in zip(trees, times, strict=True)
+    ]
     calendar = _matched(redated, dates, origin, "years")
-    calendar.notes.insert(0, note)
+    calendar.notes.insert(0, notes[0])
     return calendar
 
 
@@ -127,16 +130,16 @@ def _by_clock_rate(each: Timed, dates: Dates, origin: str) -> tuple[np.ndarray, 
     """
     tips = _dated_tips(each, dates, origin)
     exact = np.flatnonzero(tips.doubt <= DAY)
-    exact = exact[np.unique(tips.year[exact], return_index=True)[1]]
-    if len(exact) < _DATES_FOR_A_RATE:
-        return None
     height, year = tips.height[exact], tips.year[exact]
-    slopes = _slopes(_Tips([], height, year, tips.doubt[exact]))
+    distinct = np.unique(year, return_index=True)[1]
+    if len(distinct) < _DATES_FOR_A_RATE:
+        return None
+    slopes = _slopes(_Tips([], height[distinct], year[distinct], np.zeros(len(distinct))))
     if np.ptp(year) < 30 * DAY or not len(slopes) or (rate := float(np.median(slopes))) <= 0:
         return None
     implied = year + height / rate
     on_line = np.abs(implied - np.median(implied)) <= 1.5 * DAY + 0.002 * np.ptp(year)
-    if on_line.sum() < max(_DATES_FOR_A_RATE, _SHARE_ON_LINE * len(year)):
+    if min(on_line.mean(), on_line[distinct].mean()) < _SHARE_ON_LINE:
         return None
     rate = -np.polyfit(year[on_line] - year.mean(), height[on_line], 1)[0]
     note = (

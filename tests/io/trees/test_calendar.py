@@ -100,6 +100,8 @@ def test_a_dated_tree_times_a_clock_rate_is_rescaled(tmp_path):
     data = read_text(tmp_path, ladder(factor=1e-3), dates=dates)
     assert data.coalescent_times[-1] == pytest.approx(10.95) and data.time_unit == "years"
     assert says(data.notes, "0.001 a year") and not data.warnings
+    two_rates = f"({ladder(factor=1e-3)[:-1]}:0.001,(x:0.003,y:0.003):0.003);"
+    assert "do not match" in refusal(tmp_path, two_rates, dates=dates | {"x": 2017.5, "y": 2017.5})
     scattered = ladder(years=np.add(YEARS, [0.1, -0.1, 0, 0.05, 0, -0.1, 0.1]), factor=1e-3)
     assert "do not match" in refusal(tmp_path, scattered, dates=dates)
 
@@ -113,6 +115,10 @@ def test_augurs_node_data_date_every_node(tmp_path):
         np.testing.assert_allclose(data.coalescent_times, 4.95 + np.arange(1, 7) / 2)
         assert data.most_recent_date == pytest.approx(2019.95) and len(data.sources) == 2
     assert "need their tree" in refusal(tmp_path, text)
+    of_one_date = read_text(
+        tmp_path, "(a:0.002,b:0.002)r;", dates={"a": 2020.0, "b": 2020.0, "r": 2018.0}
+    )
+    assert (of_one_date.coalescent_times.tolist(), of_one_date.time_unit) == ([2], "years")
 
 
 @pytest.mark.parametrize(
