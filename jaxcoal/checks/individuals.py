@@ -47,10 +47,11 @@ def compare_individuals(
     if genotypes is not None:
         within, between = _diversity(genotypes)
         lines, inbred = _inbred_lines(genotypes.names, within, between)
-        if len(lines) >= len(genotypes.names) / 2:
+        if len(lines) > len(genotypes.names) / 2:
             return inbred
         parts = [inbred, _divergence(genotypes.names, lines, within, between)]
-    kept = [i for i, name in enumerate(names) if name not in lines and counts[i, 1].any()]
+    aside = lines if len(names) - len(lines) > 1 else []
+    kept = [i for i, name in enumerate(names) if name not in aside and counts[i, 1].any()]
     return Examination.of([*parts, _heterozygosity([names[i] for i in kept], counts[kept])])
 
 
@@ -87,6 +88,7 @@ def _inbred_lines(
     }
     if not lines:
         return [], Examination()
+    headline = "Inbred lines fitted as outbred" if len(lines) > len(names) / 2 else _MIXED
     remedy = "Give --inbred, which makes each line one haplotype and compares the lines."
     if len(lines) < len(names):
         remedy = "Fit them apart from the others, with --samples, and then with --inbred."
@@ -98,14 +100,14 @@ def _inbred_lines(
         f"mutations, so N comes out far too low. {remedy} If they are outbred, each is from a "
         "population of its own: fit them one by one."
     )
-    return list(lines), Examination(warnings=(Alert(text, "Inbred lines fitted as outbred"),))
+    return list(lines), Examination(warnings=(Alert(text, headline),))
 
 
 def _divergence(
     names: list[str], lines: list[str], within: np.ndarray, between: np.ndarray
 ) -> Examination:
     """Of the two individuals that are furthest apart for their heterozygosity, `lines` aside."""
-    within = (within + within.transpose(0, 2, 1)) / 2
+    own, within = within, (within + within.transpose(0, 2, 1)) / 2
     total = between.sum(axis=0)
     fixation = np.where(total >= BLOCKS, 1 - within.sum(axis=0) / np.maximum(total, 1), 0.0)
     outbred = ~np.isin(names, lines)
@@ -113,8 +115,10 @@ def _divergence(
     i, j = np.unravel_index(fixation.argmax(), fixation.shape)
     if fixation[i, j] < _UNLIKE_FIXATION:
         return Examination()
-    sides = within[:, i, j], between[:, i, j]
-    if not (_holds(*sides, len(names) ** 2) and _unlinked(*sides)):
+    unlinked = _unlinked(own[:, i, j], between[:, i, j]) and _unlinked(
+        own[:, j, i], between[:, i, j]
+    )
+    if not (unlinked and _holds(within[:, i, j], between[:, i, j], len(names) ** 2)):
         return Examination()
     text = (
         f"{names[i]} and {names[j]} differ from each other {1 / max(1 - fixation[i, j], 1e-3):.1f} "
@@ -132,7 +136,7 @@ def _heterozygosity(names: list[str], counts: np.ndarray) -> Examination:
     low, high = overall.argmin(), overall.argmax()
     both = counts[[low, high]][:, :, (counts[[low, high], 1] > 0).all(axis=0)]
     lower, higher = both[:, 0] / both[:, 1]
-    if not (_holds(lower, higher, len(names) ** 2) and _unlinked(*both[:, 0])):
+    if not _holds(lower, higher, len(names) ** 2):
         return Examination()
     fold = f" {overall[high] / overall[low]:.1f}-fold" if overall[low] else ""
     text = (
@@ -141,6 +145,8 @@ def _heterozygosity(names: list[str], counts: np.ndarray) -> Examination:
         "for all. Different populations, inbreeding, low coverage or contamination cause this, "
         f"and one curve for all is a blend. {_APART}"
     )
+    if not _unlinked(*both[:, 0]):
+        return Examination(notes=(f"{text} But in a genome this short it may be chance.",))
     if overall[high] < _UNLIKE_RATIO * overall[low]:
         return Examination(notes=(text,))
     return Examination(warnings=(Alert(text, _MIXED),))

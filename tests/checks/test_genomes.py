@@ -131,6 +131,12 @@ def test_two_populations_are_told_apart_by_heterozygosity():
     assert "in s0" in warning or "in s1" in warning
 
 
+def test_an_individual_without_heterozygous_sites_in_a_short_genome_gets_a_note():
+    positions, alleles = sample()
+    found = examined(positions, alleles[:, [0, 1, 2, 2]])
+    assert not found.warnings and "from 0 in s1" in found.notes[0]
+
+
 def test_equally_diverse_populations_are_told_apart_by_divergence():
     fixed = np.arange(7, LENGTH, 1_000)
     other = simulated(HISTORIES["constant"], 2, LENGTH, seed=3)

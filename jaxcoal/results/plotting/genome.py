@@ -72,9 +72,9 @@ def _draw(axes: Axes, pair: Profile) -> None:
 def heterozygosity(along: Mapping[str, Any], total: int, alerts: Sequence[str] = ()) -> Figure:
     """The `along_genome` of a check of `total` individuals, above the share that is called."""
     lines, profiles = alert_lines(alerts), along["heterozygosity"]
-    figure = Figure(figsize=(10, 4.6), dpi=130, facecolor="white")
-    rates = style(figure.add_axes((0.085, 0.33, 0.895, 0.5)))
-    called = style(figure.add_axes((0.085, 0.18, 0.895, 0.11), sharex=rates))
+    figure = Figure(figsize=(10, 5), dpi=130, facecolor="white")
+    rates = style(figure.add_axes((0.085, 0.37, 0.895, 0.47)))
+    called = style(figure.add_axes((0.085, 0.23, 0.895, 0.1), sharex=rates))
     megabases = along["window"] / 1e6
     edges = along["origin"] / 1e6 + megabases * np.arange(len(along["called"]) + 1)
     steps = [
@@ -94,7 +94,7 @@ def heterozygosity(along: Mapping[str, Any], total: int, alerts: Sequence[str] =
     else:
         label = f"Contigs end to end, {number(np.ptp(edges))} Mb in all"
         _mark_contigs(rates, called, contigs, megabases)
-    figure.supxlabel(label, y=0.01, fontsize=10, color=INK, **AS_TEXT)
+    called.set_xlabel(label, color=INK, **AS_TEXT)
     some = f", for {len(profiles)} of {total:,} that span the range" * (len(profiles) < total)
     title = f"Heterozygosity in windows of {number(along['window'] / 1e3)} kb{some}"
     figure.text(0.085, 0.93, title, fontsize=13, color=INK)
@@ -113,7 +113,7 @@ def _mark_contigs(
     if not contigs:
         return
     bounds = megabases * np.array(list(contigs.values()))
-    names = [shortened(name, 9) for name in contigs]
+    names = [shortened(name, 12) for name in contigs]
     crowded = len(names) * max(map(len, names)) > 70
     called.set_xticks(bounds.mean(axis=1), names, fontsize=8, rotation=90 * crowded, **AS_TEXT)
     for axes in (rates, called):

@@ -241,4 +241,5 @@ def _headings(
     above: dict[str, Any] = {"xy": (0, 1), "xycoords": "axes fraction", **AS_TEXT}
     above["textcoords"] = "offset points"
     axes.annotate(title, xytext=(0, heights[0]), color=colour, fontsize=13, **above)
-    axes.annotate(subtitle, xytext=(0, heights[1]), color=GREY, fontsize=9.5, **above)
+    size = 9.5 * min(105 / len(subtitle), 1)  # so that a long one fits
+    axes.annotate(subtitle, xytext=(0, heights[1]), color=GREY, fontsize=size, **above)
