@@ -12,6 +12,7 @@ __all__ = ["CHECKS", "Examination", "examine"]
 # The `examine(data) -> Examination` of each kind of data that has one.
 CHECKS = {
     "genomes": "jaxcoal.checks.genomes:examine",
+    "loci": "jaxcoal.checks.trees:examine",
 }
 _MEMBERS = 5
 

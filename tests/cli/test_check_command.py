@@ -64,3 +64,11 @@ def test_any_kind_is_described_and_nothing_is_written_unasked(check, tmp_path):
     assert set(tmp_path.iterdir()) == before
     result = check("absent.vcf --out out")
     assert (result.exit_code, "absent.vcf" in result.stderr) == (2, True)
+
+
+def test_trees_get_their_own_checks(check, tmp_path):
+    (tmp_path / "star.nwk").write_text(
+        f"(({','.join(f't{k}:1.37' for k in range(20))}):0.9,a:2.27);"
+    )
+    assert "tied" in check("star.nwk --time-unit years --out out").stderr
+    assert json.loads((tmp_path / "out/check.json").read_text())["alerts"]
