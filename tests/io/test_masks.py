@@ -46,6 +46,20 @@ def test_a_table_of_states_serves_as_an_exclusion_too(tmp_path):
         read_masks(saved(tmp_path, "1 5 8 REF_N\n"))
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1\t0\t10.000\n", "thousands"),
+        ("\t0\t5\n\t9\t12\n", "no contig"),
+        ("1\tRepeatMasker\trepeat\t5\t9\n" * 3, "no regions"),
+    ],
+)
+def test_an_exclusion_that_is_no_bed_file_is_refused(tmp_path, text, message):
+    with pytest.raises(jaxcoal.InputError, match=message):
+        read_masks(None, saved(tmp_path, text))
+    assert read_masks(None, saved(tmp_path, "")).stretches("1").tolist() == [[0, 2**40]]
+
+
 def test_a_mask_can_belong_to_a_sample(tmp_path):
     path = saved(tmp_path, "1 0 5\n", "depth=10.bed")
     assert read_masks(str(path)).contigs == ["1"]

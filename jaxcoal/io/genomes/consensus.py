@@ -34,9 +34,7 @@ def claims(source: Source, kind: str | None) -> bool:
     lengths, letters = {len(each.letters) for each in first}, first[0].letters
     is_diploid = any(_IS_MIXED[each.letters].any() for each in first)
     if len(first) == 1:
-        # Without lower case, a lone diploid is the same as an alignment of one.
-        is_genome = kind == "genomes" or len(letters) >= GENOME_LENGTH
-        return is_genome and is_diploid and bool(letters.max() >= ord("a"))
+        return False  # the same as an alignment of one diploid
     if all(_CONTIG_NAME.match(each.name) for each in first):
         is_genome = len(lengths) > 1 or max(lengths) >= _SHORT
     else:

@@ -67,6 +67,7 @@ def read(
     contigs = [_contig(*pair, diploid) for pair in zip(names, alignments, strict=True)]
     selection.notes.append(
         "The sequences hold many IUPAC codes, so each is read as an unphased diploid."
+        " In a file of one sequence, lower case is missing."
         if diploid
         else "Each sequence is read as one haplotype of a diploid species; if not, give --ploidy 1."
     )
@@ -75,14 +76,19 @@ def read(
 
 
 def _alignment(source: Source, samples: Samples | None) -> _Alignment:
-    titles = [(record.name, record.title) for record in fasta.records(source)]
+    titles, has_capitals = [], False
+    for record in fasta.records(source, keep_case=True):
+        titles.append((record.name, record.title))
+        has_capitals = len(titles) == 1 and bool(np.any(CODES[record.letters] != MISSING))
     first_words = [name for name, _ in titles]
     names = first_words if len(set(first_words)) == len(titles) else [title for _, title in titles]
     if len(set(names)) < len(names):
         raise InputError("two sequences have one name", "Rename one of them.")
     columns = choose_samples(names, samples)
     in_file_order = sorted(columns)
-    chosen = (each for i, each in enumerate(fasta.records(source, ALPHABET)) if i in columns)
+    # A lone sequence is a diploid's consensus, in which psmc's pipeline lowers the uncalled sites.
+    records = fasta.records(source, ALPHABET, keep_case=has_capitals)
+    chosen = (each for i, each in enumerate(records) if i in columns)
     length, positions, codes, gaps = _variable_sites(chosen)
     order = np.searchsorted(in_file_order, columns)
     return _Alignment(

@@ -17,7 +17,10 @@ from jaxcoal.io.syntax.vcf import MAX_POSITION
 _HEADER = re.compile(r"\s*#\s*SMC\+\+(.*)", re.IGNORECASE)
 # A run's length, then for each population the pair's count and two counts of the other haplotypes.
 _ROW = re.compile(r"(\d{1,12})((?:\s+(?:-1|[012])\s+\d+\s+\d+){1,2})", re.ASCII)
-_CONTIG = re.compile(r"(?<![a-z])(chr|scaffold|contig|super)[_-]?[a-z0-9]+", re.IGNORECASE)
+_CONTIG = re.compile(
+    r"(?<![a-z])(chr|scaffold|contig|super)[_-]?(\d+[a-z]?|[ivx]+|[yzw]|mt?)(?![a-z])",
+    re.IGNORECASE,
+)
 _REMEDY = "Write the file again with smc++ vcf2smc."
 
 

@@ -20,6 +20,8 @@ _MAX_SUBSTITUTION = 1000
 # The usual length at which an indel is called structural.
 _STRUCTURAL = 50
 _CALLS_PER_BATCH, _RECORDS_PER_BATCH = 200_000, 10_000
+# No model uses the partial phase of more haplotypes, and its table would double the memory.
+_MOST_PHASED = 64
 _NOWHERE = np.empty((0, 2), dtype=np.int64)
 
 
@@ -141,20 +143,17 @@ class ContigBuilder:
             positions=positions,
             alleles=alleles,
             called=called,
-            phased=self._phase(len(positions)),
+            phased=self._phase(alleles.shape),
             gaps=tuple(gaps) if any(map(len, gaps)) else (),
             samples=self.individuals.names,
         )
 
-    def _phase(self, sites: int) -> np.ndarray | None:
-        width = len(self.individuals.owners)
+    def _phase(self, shape: tuple[int, ...]) -> np.ndarray | None:
         if not self.tally["unphased"]:
             return None
-        if self.tally["unphased"] > self.tally["phased"]:
-            # So little phase is of no use, and a table of it would double the memory.
-            return np.broadcast_to(False, (sites, width))
-        bits = np.frombuffer(self._phased, dtype=np.uint8).reshape(sites, -(-width // 8))
-        return np.unpackbits(bits, axis=1, count=width).view(bool)
+        if shape[1] > _MOST_PHASED:
+            return np.broadcast_to(False, shape)
+        return np.frombuffer(self._phased, dtype=bool).reshape(shape)
 
     def _add_gaps(
         self,
@@ -201,12 +200,11 @@ class ContigBuilder:
         kept = is_variable(alleles) | (alleles[:, 0] == MISSING)
         kept[repeated] = False
         alleles, phased = alleles[kept], phased[kept]
-        mixed = np.count_nonzero(alleles != alleles[:, self.individuals.partners])
-        unphased = phased.size - np.count_nonzero(phased)
-        self.tally.update(phased=int(mixed - unphased), unphased=int(unphased))
+        self.tally["unphased"] += int(phased.size - np.count_nonzero(phased))
         self._positions.frombytes(positions[kept].tobytes())
         self._alleles += alleles.tobytes()
-        self._phased += np.packbits(phased, axis=1).tobytes()
+        if alleles.shape[1] <= _MOST_PHASED:
+            self._phased += phased.tobytes()
         check_size(len(self._alleles))
 
     def _joined(

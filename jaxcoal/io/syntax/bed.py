@@ -20,6 +20,7 @@ _UNCALLABLE = re.compile(
     r"(NO|LOW|HIGH|EXCESSIVE)_COVERAGE|POOR_MAPPING_QUALITY|REF_N|(NOT?_?|UN)CALLABLE|0:\d+",
     re.IGNORECASE,
 )
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 _BLOCKS = re.compile(r"(?:\d{1,15},)*\d{1,15},?", re.ASCII)
 
 _Row = tuple[str, int, int, list[str]]  # contig, start, end, further columns
@@ -150,7 +151,13 @@ def _table_rows(table: Table) -> Iterator[_Row]:
         started = True
         if len(cells) < 3:
             raise table.error(row, "a BED line has fewer than three columns", remedy)
+        if not cells[0]:
+            raise table.error(row, "a BED line names no contig", remedy)
+        if grouped := next(filter(_THOUSANDS.fullmatch, cells[1:3]), None):
+            raise table.error(row, f"the point in {grouped!r} could mark thousands", remedy)
         start, end = table.number(row, 1), table.number(row, 2)
         if not (0 <= start <= end < 2**53 and start.is_integer() and end.is_integer()):
             raise table.error(row, f"{start:.15g} to {end:.15g} is not a region", remedy)
         yield cells[0], int(start), int(end), cells[3:]
+    if not started and any(not _HEADER.match(cells[0]) for cells in table.rows[1:]):
+        raise InputError("the BED file holds no regions", remedy, table.name)

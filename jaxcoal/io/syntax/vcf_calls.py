@@ -103,7 +103,7 @@ class _Cells(dict[str, int]):
     """The number of the call in each cell seen so far, for records of one layout."""
 
     def __init__(self, calls: Calls, layout: str, alleles: int, is_reference: bool) -> None:
-        self.calls, self.alleles, self.is_reference = calls, alleles, is_reference
+        self.calls, self.alleles = calls, alleles
         keys = layout.upper().split(":")
         self.genotype, self.filter, self.depth, self.quality = (
             [keys.index(key) for key in wanted if key in keys]
@@ -114,6 +114,7 @@ class _Cells(dict[str, int]):
         self.least: list[int] = []
         if not self.genotype and {"DP", "MIN_DP"} <= set(keys):
             self.least, self.depth = [keys.index("MIN_DP")], [keys.index("DP")]
+        self.may_imply = is_reference and (not self.genotype or "MIN_DP" in keys)
         self.width = len(keys)
         self.genotypes: dict[str, tuple[int, ...]] = {}
 
@@ -123,7 +124,7 @@ class _Cells(dict[str, int]):
         depth, quality = _first_number(values, self.depth), _first_number(values, self.quality)
         text = values[self.genotype[0]] if self.genotype else "."
         # freebayes writes its reference blocks with a depth but no genotype.
-        implied = self.is_reference and text == "." and bool(depth)
+        implied = self.may_imply and text == "." and bool(depth)
         imputed = "|" in text
         if self.filter and values[self.filter[0]].upper() not in ("PASS", "."):
             dropped = FT

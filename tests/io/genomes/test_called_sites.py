@@ -265,6 +265,7 @@ def test_invariant_sites_under_an_alt_draw_an_alert(load):
         (["1 5 A <DEL> . . SVLEN=-80 GT 0/1", *hets(1, [50])], (2, 19)),
         (["1 5 A <INS> . . SVLEN=80 GT 0/1"], (2, 99)),
         (["1 5 A . . . SVTYPE=DEL;END=90 GT 0/0"], (2, 100)),
+        (["1 5 A . . . . GT:DP .:30"], (2, 99)),
         (["1 5 A <CNV> . PASS END=9 CN 3"], (2, 100)),
         (
             ["1 10 ACGT A . . . GT 0/1", "1 12 G *,T . . . GT 1/2", "1 20 A G . . . GT |0|1"],
@@ -312,6 +313,13 @@ def test_inbred_lines_are_haplotypes_of_diploids(load):
         load(rows[:-1], "A B C")
 
 
+def test_a_wide_table_keeps_no_partial_phase(load):
+    names, rows = " ".join(f"s{i}" for i in range(40)), hets(1, [5, 9, 20], "0|1 " * 39 + "0/1")
+    (contig,) = load([row.strip() for row in rows], names, mask="1 6 30\n").contigs
+    assert contig.phased.shape == contig.alleles.shape == (2, 80)
+    assert not contig.phased.any() and contig.phased.strides == (0, 0)
+
+
 def test_batches_make_no_difference(load, monkeypatch):
     rng = np.random.default_rng(1)
     forms, calls = ["A C", "A G", "AC A", "AC GT", "A ."], ["0/0", "0/1", "1|0", "./.", "1/1"]
@@ -357,3 +365,16 @@ def test_batches_make_no_difference(load, monkeypatch):
 def test_the_known_cases(shared, monkeypatch, name, options, expected):
     monkeypatch.chdir(shared / "cases/genomes")
     assert counts(read(name, **options)) == expected
+
+
+def test_the_known_cases_that_are_not_counts_of_called_sites(shared, monkeypatch):
+    monkeypatch.chdir(shared / "cases/genomes")
+    assert len(read("tskit_binary.vcf").contigs[0].positions) == 70
+    assert says(read("allsites_filtered.vcf.gz").warnings, "25% of the variants fail a filter")
+    for name in ("eliminate.nex", "dot.nex"):
+        assert read(f"../other/{name}").loci[0].segregating.sum() == 1
+    own, given = (
+        read("../trees/calibration.nex", dates=dates).loci[0].sample_times
+        for dates in (None, "../trees/calibration_dates.tsv")
+    )
+    assert own.tolist() == given.tolist() and own.max() == pytest.approx(30)

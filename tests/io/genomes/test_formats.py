@@ -234,7 +234,7 @@ def test_a_consensus_in_fasta_is_told_from_an_alignment():
     one, other = random_bases(1), random_bases(2)
     contigs = read(text_source(f">chr1\n{one}R\n>chr2\n{other[1:].lower()}AY\n"))
     assert (contigs.kind, len(contigs.contigs), contigs.called_bases) == ("genomes", 2, 2003)
-    assert read_text(">a\nACRTacgr\n").called_bases == 4
+    assert [read_text(f">a\n{text}\n").called_bases for text in ("ACRTacgr", "acrtacgr")] == [4, 8]
     assert read(text_source(f">chr_a\n{one}AC\n>chr_b\n{one}GR\n")).kind == "haplotypes"
     with pytest.raises(InputError, match="Align the sequences"):
         read(text_source(f">chr_a\n{one}R\n>chr_b\n{one[9:]}\n"))
