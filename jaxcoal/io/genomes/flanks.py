@@ -5,14 +5,14 @@ record, after its last or on a contig without one count as homozygous, unless th
 many of them to lack variants by chance.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxcoal.data.base import Alert
-from jaxcoal.data.genomes import count_sites, sites_before
+from jaxcoal.data.genomes import Contig, count_sites, sites_before
 from jaxcoal.io.genomes.selection import listed
 from jaxcoal.io.syntax.vcf import MAX_POSITION
 
@@ -21,6 +21,7 @@ from jaxcoal.io.syntax.vcf import MAX_POSITION
 FAR_TOO_MANY = 500
 # At the other end of a contig that is known to be an extract.
 _TOO_MANY = 20
+_SUSPICIOUS_RUN = 1_000_000
 
 
 class Part(NamedTuple):
@@ -69,9 +70,9 @@ def reach_of(parts: Sequence[Part], absent: Mapping[str, np.ndarray]) -> Reach:
     if cut.any():
         names = [part.contig for part, ends in zip(parts, cut, strict=True) if ends.any()]
         reach.notes.append(
-            f"Left out {sizes[:, ::2][cut].sum() / 1e6:,.3g} Mb of the mask beyond the first or "
-            f"last record of {listed(names)}: far too long to lack variants by chance, so the VCF "
-            "is taken not to cover it."
+            f"Left out {sizes[:, ::2][cut].sum() / 1e6:,.3g} Mb beyond the first or last variant "
+            f"of {listed(names)}: far too long to lack variants by chance, so the calls are taken "
+            "not to cover it."
         )
     called = sizes[:, 1].sum() + sizes[:, ::2][~cut].sum()
     _add_empty(reach, absent, sizes.sum(axis=1), density, spacings / max(called, 1))
@@ -129,3 +130,20 @@ def _add_empty(
     if short:
         reach.notes.append(f"Contigs of the mask without a record are homozygous: {len(short):,}.")
     reach.empty.extend(short)
+
+
+def long_runs(contigs: Sequence[Contig]) -> Iterator[str]:
+    """A warning of the longest stretch that is taken for called only for lack of a variant."""
+    length, name, start = max(map(_longest_run, contigs))
+    if length > _SUSPICIOUS_RUN:
+        yield (
+            f"No sample varies in {length / 1e6:.1f} Mb from {name}:{start + 1:,}. Unless that is "
+            "a true run of homozygosity, drop it with --exclude."
+        )
+
+
+def _longest_run(contig: Contig) -> tuple[int, str, int]:
+    """The most called sites between two variants, with the place where they begin."""
+    marks = np.concatenate([contig.called[:1, 0], contig.positions, contig.called[-1:, 1]])
+    runs = np.diff(sites_before(contig.called, marks))
+    return int(runs.max()), contig.name, int(marks[runs.argmax()])

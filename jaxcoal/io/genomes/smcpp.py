@@ -4,12 +4,14 @@ import json
 import re
 from array import array
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from jaxcoal.data.genomes import Contig, Genomes, merge
 from jaxcoal.errors import InputError
-from jaxcoal.io.genomes.selection import Names, Selection, check_size
+from jaxcoal.io.genomes.flanks import Part, long_runs, reach_of
+from jaxcoal.io.genomes.selection import Names, Selection, check_size, restricted
 from jaxcoal.io.masks import MaskFiles
 from jaxcoal.io.source import Source, blaming
 from jaxcoal.io.syntax.vcf import MAX_POSITION
@@ -49,17 +51,19 @@ def read(
     for source, name in zip(sources, names, strict=True):
         with blaming(source.name):
             population, individual = _distinguished(source)
-            spans, states = _runs(source, population)
+            spans, states, varies = _runs(source, population)
         first, seen = by_length.setdefault(int(spans.sum()), (name, set()))
         name = name if individual in seen or _CONTIG.fullmatch(name) else first
         seen.add(individual)
         selection.lengths[name] = int(spans.sum())
-        contigs.append(_contig(name, individual, spans, states))
+        contig = _contig(name, individual, spans, states)
+        contigs.append(_trimmed(contig, np.cumsum(spans)[varies], selection.notes))
     selection.notes.append(
         "Only the distinguished pair of each SMC++ file is used, not the allele counts of the "
         "other samples. Uncalled sites pass for homozygous unless vcf2smc was given --mask."
     )
-    return selection.genomes(contigs, contigs[0].samples, has_bases=False)
+    data = selection.genomes(contigs, contigs[0].samples, has_bases=False)
+    return replace(data, warnings=(*data.warnings, *long_runs(data.contigs)))
 
 
 def _name(source: Source, number: int) -> str:
@@ -87,9 +91,9 @@ def _distinguished(source: Source) -> tuple[int, str]:
     )
 
 
-def _runs(source: Source, population: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each run's length, and the pair's derived alleles in it: 0 to 2, or -1 if missing."""
-    spans, states, end = array("q"), array("b"), 0
+def _runs(source: Source, population: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each run's length, the pair's derived alleles (-1 if missing), and whether any are seen."""
+    spans, states, varies, end = array("q"), array("b"), array("b"), 0
     for number, line in enumerate(map(str.strip, source.lines()), 1):
         if not line or line.startswith("#"):
             continue
@@ -100,11 +104,12 @@ def _runs(source: Source, population: int) -> tuple[np.ndarray, np.ndarray]:
             )
         spans.append(int(row[1]))
         states.append(int(counts[3 * population]))
+        varies.append(not {*counts[::3], *counts[1::3]} <= {"0", "-1"})
         if (end := end + spans[-1]) > MAX_POSITION:
             raise InputError("the contig is longer than 2^40", _REMEDY, place=f"line {number}")
     if not spans:
         raise InputError("there are no rows below the header", _REMEDY)
-    return np.array(spans), np.array(states)
+    return np.array(spans), np.array(states), np.array(varies, dtype=bool)
 
 
 def _contig(name: str, individual: str, spans: np.ndarray, states: np.ndarray) -> Contig:
@@ -120,3 +125,13 @@ def _contig(name: str, individual: str, spans: np.ndarray, states: np.ndarray) -
         called=merge(np.column_stack([starts, ends])[states >= 0]),
         samples=(individual,) * 2,
     )
+
+
+def _trimmed(contig: Contig, variants: np.ndarray, notes: list[str]) -> Contig:
+    """vcf2smc fills the whole contig, even from an extract. `variants` are positions from 1."""
+    if not len(variants):
+        return contig
+    part = Part(contig.name, variants[0] - 1, variants[-1], len(variants), contig.called)
+    reach = reach_of([part], {})
+    notes += reach.notes
+    return restricted(contig, np.array(reach.extents))

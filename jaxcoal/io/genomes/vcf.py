@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcoal.data.base import Alert
-from jaxcoal.data.genomes import Contig, Genomes, intersect, sites_before
+from jaxcoal.data.genomes import Contig, Genomes, intersect
 from jaxcoal.errors import InputError
 from jaxcoal.io.contigs import is_autosome
-from jaxcoal.io.genomes.flanks import Part, reach_of
+from jaxcoal.io.genomes.flanks import Part, long_runs, reach_of
 from jaxcoal.io.genomes.selection import Names, Selection, listed
 from jaxcoal.io.genomes.vcf_contig import ContigBuilder
 from jaxcoal.io.genomes.vcf_tally import CAUSES, Individuals, warnings_of
@@ -21,7 +21,6 @@ from jaxcoal.io.source import Source, blaming
 from jaxcoal.io.syntax.bed import contig_key
 from jaxcoal.io.syntax.vcf import MAX_POSITION, Samples, Vcf, is_vcf
 
-_SUSPICIOUS_RUN = 1_000_000
 # With fewer records than this on a contig, its unseen flanks are over 5% of it.
 _FEW_RECORDS = 40
 _OFTEN_TOUCHING = 0.2
@@ -84,7 +83,7 @@ def read(
     )
     if all(file.all_sites for file in files):
         return data
-    return replace(data, warnings=(*data.warnings, *_long_runs(data.contigs)))
+    return replace(data, warnings=(*data.warnings, *long_runs(data.contigs)))
 
 
 def _read_file(vcf: Vcf, columns: list[int], selection: Selection) -> _File | None:
@@ -258,19 +257,3 @@ def _unmasked(builders: Sequence[ContigBuilder]) -> str:
         "could not be called will pass for recent ancestry and make N too small. Give --mask, "
         "a BED file of the callable sites."
     )
-
-
-def _long_runs(contigs: Sequence[Contig]) -> Iterator[str]:
-    length, name, start = max(map(_longest_run, contigs))
-    if length > _SUSPICIOUS_RUN:
-        yield (
-            f"No sample varies in {length / 1e6:.1f} Mb from {name}:{start + 1:,}. Unless that is "
-            "a true run of homozygosity, leave it out of the mask."
-        )
-
-
-def _longest_run(contig: Contig) -> tuple[int, str, int]:
-    """The most called sites between two variants, with the place where they begin."""
-    marks = np.concatenate([contig.called[:1, 0], contig.positions, contig.called[-1:, 1]])
-    runs = np.diff(sites_before(contig.called, marks))
-    return int(runs.max()), contig.name, int(marks[runs.argmax()])

@@ -57,7 +57,7 @@ def test_an_extract_is_not_stretched_to_the_whole_mask(load):
     mask = "chr20 0 60000000\nchr21 0 40000000\nchrX 0 9000\n" + scaffolds(50, 2_000, "chrUn")
     data = load(rows, mask=mask)
     assert counts(data) == (1001, 1_000_001)
-    assert says(data.notes, "59 Mb of the mask beyond") and says(data.notes, "Left out chr21")
+    assert says(data.notes, "59 Mb beyond") and says(data.notes, "Left out chr21")
     assert data.warnings == ()
 
 

@@ -242,6 +242,14 @@ def test_a_consensus_in_fasta_is_told_from_an_alignment():
         read(text_source(f">chr1\n{one}\n>chr2\n{other}\n"))
 
 
+def test_smcpp_is_not_stretched_over_the_contig_of_an_extract():
+    head, rows = SMCPP.partition("\n")[0] + "\n", "1 0 0 2 1 0 2\n999 0 0 2 0 0 2\n" * 100
+    data = read(text_source(f"{head}{rows}90000000 0 0 2 0 0 2\n"))
+    assert (data.called_bases, data.warnings) == (99_001, ())
+    assert "far too long" in data.notes[0]
+    assert "2.0 Mb" in read(text_source(f"{head}{rows}2000000 0 0 2 0 0 2\n{rows}")).warnings[0]
+
+
 def test_smcpp_files_of_one_contig_are_one_chromosome(tmp_path):
     texts = {"a.1": SMCPP, "b.1": SMCPP.replace('"a"', '"b"'), "a.chr2": SMCPP + "5 0 0 2 0 0 2\n"}
     data = read([saved(tmp_path, text, f"{name}.smc.gz") for name, text in texts.items()])
