@@ -6,9 +6,11 @@ modes. Its curvature says nothing of its width, so this sampler has wide bracket
 
 from typing import Any
 
+import blackjax
 import jax
 import jax.numpy as jnp
 import numpy as np
+from blackjax.mcmc.slice import SliceState, fixed_order
 
 from jaxcoal.inference.mcmc.chains import chain_key, run_chains
 from jaxcoal.inference.posterior.target import Target
@@ -19,7 +21,6 @@ from jaxcoal.runtime.threads import map_chains
 _BLOCK, _SWEEPS, _WARM_UP_BLOCKS = 50, 4, 4
 # A bracket is this many times a coordinate's start, or 1. Excess width costs only its logarithm.
 _WIDTH = 8.0
-_MOST_SHRINKS = 100
 
 
 def run(problem: Problem, settings: Settings) -> Estimate:
@@ -41,39 +42,30 @@ def run(problem: Problem, settings: Settings) -> Estimate:
 
 
 def _block(target: Target, key: Any, position: Any) -> tuple[Any, dict, dict]:
-    size = len(position)
+    sweep = sampler(target).step
 
-    def draw(state: Any, key: Any) -> tuple[Any, Any]:
-        def update(step: Any, state: Any) -> Any:
-            return _update(target, jax.random.fold_in(key, step), step % size, *state)
-
-        state = jax.lax.fori_loop(0, _SWEEPS * size, update, state)
+    def draw(state: SliceState, key: jax.Array) -> tuple[SliceState, SliceState]:
+        state, _ = jax.lax.scan(lambda s, k: sweep(k, s), state, jax.random.split(key, _SWEEPS))
         return state, state
 
     # A start of zero density falls back on the model's own.
     candidates = jnp.stack([position, target.start])
     values = jax.lax.map(target.log_density, candidates)
     usable = jnp.where(jnp.isfinite(values[0]), 0, 1)
-    first = (candidates[usable], values[usable])
+    first = SliceState(candidates[usable], values[usable])
     _, (positions, values) = jax.lax.scan(draw, first, jax.random.split(key, _BLOCK))
     return positions[-1], jax.vmap(target.describe)(positions), {"lp": values}
 
 
-def _update(target: Target, key: Any, index: Any, position: Any, value: Any) -> tuple[Any, Any]:
-    """Shrink a randomly placed bracket toward the position until a point lies in the slice."""
-    uniforms = jax.random.uniform(key, (_MOST_SHRINKS + 2,))
-    level = value + jnp.log1p(-uniforms[-1])
-    width = _WIDTH * jnp.maximum(jnp.abs(target.start[index]), 1.0)
-
-    def shrink(carry: tuple) -> tuple:
-        count, low, high, _, _ = carry
-        shift = low + (high - low) * uniforms[count]
-        low, high = jnp.where(shift < 0, shift, low), jnp.where(shift < 0, high, shift)
-        return count + 1, low, high, shift, target.log_density(position.at[index].add(shift))
-
-    first = (0, -width * uniforms[-2], width * (1 - uniforms[-2]), 0.0, -jnp.inf)
-    *_, shift, found = jax.lax.while_loop(
-        lambda carry: (carry[4] <= level) & (carry[0] < _MOST_SHRINKS), shrink, first
+def sampler(target: Target) -> blackjax.base.SamplingAlgorithm:
+    """Each step is a sweep through the coordinates."""
+    widths = _WIDTH * jnp.maximum(jnp.abs(target.start), 1.0)
+    return blackjax.coordinate_slice(
+        target.log_density, initial_widths=widths, interval=_bracket, coordinate_order=fixed_order
     )
-    inside = found > level
-    return position.at[index].add(jnp.where(inside, shift, 0.0)), jnp.where(inside, found, value)
+
+
+def _bracket(key: jax.Array, in_slice: object, width: jax.Array, max_expansions: int) -> tuple:
+    """Placed at random and never widened: BlackJAX's doubling takes six times the evaluations."""
+    left = -width * jax.random.uniform(key)
+    return left, left + width, 0, lambda shift: True
