@@ -19,7 +19,7 @@ import jaxcoal
 from jaxcoal import simulate
 from jaxcoal.data import Data
 from jaxcoal.models.base import Frame, GridPrior
-from jaxcoal.models.walks import RandomWalk
+from jaxcoal.models.priors.walks import RandomWalk
 
 SIZE = 5_000.0
 STARTS = SIZE * np.array([0, 0.05, 0.15, 0.35, 0.7, 1.4])

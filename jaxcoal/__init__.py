@@ -1,43 +1,102 @@
 """Population size through time from trees, tree sequences, haplotypes and genomes."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
-__version__ = "0.2.1"
+__version__ = "0.3.0"
 
-# Names load on first use, so that `jaxcoal --help` does not wait for JAX.
-_HOMES = {
-    "read": "jaxcoal.io",
-    "fit": "jaxcoal.fitting.fit",
-    "fit_many": "jaxcoal.batch",
-    "Dataset": "jaxcoal.models",
-    "decode": "jaxcoal.fitting.decode",
-    "load": "jaxcoal.results",
-    "compare": "jaxcoal.results.comparison",
-    "Fit": "jaxcoal.results",
-    "InputError": "jaxcoal.errors",
-    "log_likelihood": "jaxcoal.likelihoods",
-    "tajima_log_likelihood": "jaxcoal.likelihoods.tajima",
-    "Constant": "jaxcoal.demography",
-    "Exponential": "jaxcoal.demography",
-    "Logistic": "jaxcoal.demography",
-    "PiecewiseConstant": "jaxcoal.demography",
-    "PiecewiseExponential": "jaxcoal.demography",
-    "SizeFunction": "jaxcoal.demography",
-    "Grid": "jaxcoal.demography",
-}
-_PACKAGES = ("data", "demography", "inference", "likelihoods", "models", "results", "simulate")
+# Editors and type checkers read these imports. At run time each name loads on first use, so that
+# `jaxcoal --help` does not wait for JAX.
+if TYPE_CHECKING:
+    from jaxcoal import data as data
+    from jaxcoal import demography as demography
+    from jaxcoal import inference as inference
+    from jaxcoal import likelihoods as likelihoods
+    from jaxcoal import methods as methods
+    from jaxcoal import models as models
+    from jaxcoal import results as results
+    from jaxcoal import simulate as simulate
+    from jaxcoal.batch import fit_many
+    from jaxcoal.data import Data
+    from jaxcoal.demography import (
+        Constant,
+        Demography,
+        Exponential,
+        Grid,
+        Logistic,
+        PiecewiseConstant,
+        PiecewiseExponential,
+        SizeFunction,
+    )
+    from jaxcoal.errors import InputError
+    from jaxcoal.fitting.decode import decode
+    from jaxcoal.fitting.fit import fit
+    from jaxcoal.io import read
+    from jaxcoal.likelihoods import Likelihood, Plan, log_likelihood
+    from jaxcoal.likelihoods.tajima import tajima_log_likelihood
+    from jaxcoal.models import Dataset
+    from jaxcoal.results import Fit, load
+    from jaxcoal.results.comparison import compare
+else:
+    _HOMES = {
+        "batch": "fit_many",
+        "data": "Data",
+        "demography": "Constant Demography Exponential Grid Logistic PiecewiseConstant "
+        + "PiecewiseExponential SizeFunction",
+        "errors": "InputError",
+        "fitting.decode": "decode",
+        "fitting.fit": "fit",
+        "io": "read",
+        "likelihoods": "Likelihood Plan log_likelihood",
+        "likelihoods.tajima": "tajima_log_likelihood",
+        "models": "Dataset",
+        "results": "Fit load",
+        "results.comparison": "compare",
+    }
+    _PACKAGES = [
+        "data",
+        "demography",
+        "inference",
+        "likelihoods",
+        "methods",
+        "models",
+        "results",
+        "simulate",
+    ]
 
-__all__ = sorted(_HOMES)
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names.split():
+                return getattr(import_module(f"jaxcoal.{home}"), name)
+        if name in _PACKAGES:
+            return import_module(f"jaxcoal.{name}")
+        raise AttributeError(f"module 'jaxcoal' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted([*__all__, *_PACKAGES])
 
 
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(_HOMES[name]), name)
-    if name in _PACKAGES:
-        return import_module(f"jaxcoal.{name}")
-    raise AttributeError(f"module 'jaxcoal' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted([*_HOMES, *_PACKAGES])
+__all__ = [
+    "Constant",
+    "Data",
+    "Dataset",
+    "Demography",
+    "Exponential",
+    "Fit",
+    "Grid",
+    "InputError",
+    "Likelihood",
+    "Logistic",
+    "PiecewiseConstant",
+    "PiecewiseExponential",
+    "Plan",
+    "SizeFunction",
+    "compare",
+    "decode",
+    "fit",
+    "fit_many",
+    "load",
+    "log_likelihood",
+    "read",
+    "tajima_log_likelihood",
+]

@@ -11,7 +11,7 @@ from pkgutil import resolve_name
 
 import jaxcoal
 from jaxcoal.cli.app import COMMANDS
-from jaxcoal.inference.methods import METHODS
+from jaxcoal.inference import METHODS
 from jaxcoal.io.formats import FORMATS
 from jaxcoal.likelihoods import LIKELIHOODS
 from jaxcoal.models import PRIORS
@@ -32,7 +32,7 @@ MEASURES = ("sre", "mrw", "env", "variation", "ard", "are", "harmonic_means", "s
 
 
 def public_names():
-    for module in (jaxcoal, jaxcoal.models, jaxcoal.simulate):
+    for module in (jaxcoal, jaxcoal.methods, jaxcoal.models, jaxcoal.simulate):
         yield from (f"{module.__name__}:{name}" for name in module.__all__)
     yield from (f"jaxcoal:Fit.{name}" for name in FIT_METHODS)
     yield from (f"jaxcoal.results.accuracy:{name}" for name in MEASURES)
@@ -65,7 +65,7 @@ def surface():
         yield from (f"read option {o}" for o in keywords(resolve_name(f"jaxcoal.io.{module}:read")))
     for name, method in METHODS.items():
         yield f"method {name}"
-        yield from (f"method {name} option {o}" for o in keywords(resolve_name(method.home)))
+        yield from (f"method {name} option {o}" for o in keywords(resolve_name(method)))
     yield from (f"prior {name}" for name in PRIORS)
     yield from (f"likelihood {name}" for table in LIKELIHOODS.values() for name in table)
 

@@ -39,7 +39,8 @@ def command(inputs: tuple[str, ...], out: Path, force: bool, quiet: bool, **valu
         reading = time.perf_counter() - start
         screen.say(f"Read {data.describe()}.")
         _remark(screen, data.notes, data.warnings)
-        options = given(values, MODEL + METHOD + RUNNING) | {"checkpoint": checkpoint}
+        options = given(values, MODEL + METHOD + RUNNING)
+        options["checkpoint"] = checkpoint
         fit = jaxcoal.fit(data, progress=screen.progress, announce=screen.say, **options)
         fit.run["seconds"] = {**fit.run["seconds"], "read": reading}
         fit.run["read_options"] = read_options

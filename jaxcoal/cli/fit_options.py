@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from jaxcoal.cli.options import COUNT, POSITIVE, GridChoice, Names, Number, option, switch
-from jaxcoal.inference.methods import METHODS
+from jaxcoal.inference import METHODS
 
 # Spelled out because their registry needs JAX; a test keeps the two alike.
 PRIORS = (

@@ -1,7 +1,7 @@
 """The interface of a population size history."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -11,7 +11,14 @@ from jaxtyping import Array, ArrayLike, Float
 
 
 class Demography(eqx.Module):
-    """N(t) for t >= 0, with time running backward. Methods map times of any shape elementwise."""
+    """N(t) for t >= 0, with time running backward. Methods map times of any shape elementwise.
+
+    A subclass declares its parameters as fields, and defines `log_size` and `intensity`.
+    Parameters with leading axes make a batch of histories, for use in a NumPyro plate.
+    """
+
+    # The trailing axes of each parameter that belong to one history.
+    event_ndim: ClassVar[int] = 0
 
     def log_size(self, times: ArrayLike) -> Float[Array, "..."]:
         """log N(t)."""

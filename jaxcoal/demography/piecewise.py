@@ -1,6 +1,6 @@
 """Histories made of epochs."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -11,27 +11,32 @@ from jaxcoal.demography.base import Demography, as_floats, check, check_sizes, e
 
 
 class _Epochs(Demography):
+    event_ndim: ClassVar[int] = 1
+
     times: Any = eqx.field(converter=as_floats)
     sizes: Any = eqx.field(converter=as_floats)
 
     def __check_init__(self) -> None:
-        if self.times.ndim != 1 or self.times.shape != self.sizes.shape or not self.times.size:
+        epochs = self.times.shape[-1:]
+        if not (epochs and self.times.size) or epochs != self.sizes.shape[-1:]:
             raise ValueError(
                 "times and sizes must be lists of one length, one entry per epoch; "
                 f"got shapes {self.times.shape} and {self.sizes.shape}"
             )
         check(
             self.times,
-            lambda t: t[0] == 0 and np.all(np.diff(t) > 0),
+            lambda t: np.all(t[..., 0] == 0) and np.all(np.diff(t) > 0),
             "times are epoch starts, so they must begin at 0 and increase",
         )
         check_sizes(self.sizes)
 
     def breakpoints(self) -> Float[Array, " breaks"]:
-        return jnp.asarray(self.times)[1:]
+        return jnp.asarray(self.times)[..., 1:]
 
     def _locate(self, times: ArrayLike) -> tuple[Int[Array, "..."], Float[Array, "..."]]:
         """Each time's epoch, and how far into it the time lies."""
+        if self.times.ndim > 1 or self.sizes.ndim > 1:
+            raise ValueError("this is a batch of histories; evaluate them one at a time")
         t, starts = jnp.asarray(times, dtype=float), jnp.asarray(self.times)
         epoch = jnp.searchsorted(starts[1:], t, side="right")
         return epoch, t - starts[epoch]

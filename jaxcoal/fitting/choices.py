@@ -1,99 +1,156 @@
 """Turn the user's choices, and the data's defaults, into a problem."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from pkgutil import resolve_name
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxcoal.data import Data
-from jaxcoal.demography import Grid
+from jaxcoal.demography import Demography, Grid
 from jaxcoal.errors import InputError
-from jaxcoal.fitting import custom
-from jaxcoal.fitting.side_data import extend
-from jaxcoal.inference.methods import METHODS
-from jaxcoal.inference.problem import Problem, Settings
+from jaxcoal.fitting.side_data import with_side_data
+from jaxcoal.inference.method import Method, method_named
+from jaxcoal.inference.posterior.inspection import Findings, Use, inspect
+from jaxcoal.inference.problem import Problem
 from jaxcoal.likelihoods import Likelihood, Plan, find_likelihood
-from jaxcoal.models import PRIORS, Flat, Prior
-from jaxcoal.models.custom import Custom, WholeModel, label_of
-from jaxcoal.models.datasets import Combined
-from jaxcoal.models.joint import Joint
+from jaxcoal.models import PRIORS, Dataset, Flat, Prior
+from jaxcoal.models.datasets import Combined, options_of
+from jaxcoal.models.joint import joint_plan
+from jaxcoal.models.model import Model, ModelFunction, SharedHistory, WholeModel
+from jaxcoal.models.priors.custom import Custom
 from jaxcoal.options import accepted, choose, keywords, refuse_unused
+from jaxcoal.runtime.settings import Settings
 from jaxcoal.runtime.sharding import mesh_of
 
 MAX_CELLS = 2_000
+# What to try, in order, if the method that suits the data cannot fit the model. Where gradients
+# are so costly that the data call for a surrogate, they also leave a few parameters near normal.
+_FALLBACKS = ("laplace", "nuts", "coordinate-slice")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Choices:
     """The model as the user asked for it; None leaves a choice to the data. See `fit`."""
 
-    prior: Callable[..., Any] | str | None = None
-    model: Callable[..., Any] | None = None
+    prior: Callable[..., Demography] | str | None = None
+    model: ModelFunction | None = None
     covariates: Any = None
     preferential: bool = False
     generation_time: float | None = None
-    grid: Any = None
+    grid: Grid | str | ArrayLike | None = None
     cells: int | None = None
     grid_end: float | None = None
-    method: str | None = None
-    likelihood: str | None = None
-    options: Mapping[str, Any] = field(default_factory=dict)
+    method: Method | str | None = None
+    likelihood: type[Likelihood] | str | None = None
+    options: Mapping[str, object] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Decision:
-    """A problem, with the names of its likelihood and of the method that will solve it."""
+    """A problem, with the name of its likelihood and the method that will solve it."""
 
     problem: Problem
     likelihood: str
-    method: str
+    method: Method
 
 
 def decide(data: Data, choices: Choices, settings: Settings | None = None) -> Decision:
     """Settle every choice, and refuse options that would have no effect."""
-    options = choices.options
-    _check_numbers({"cells": choices.cells, "grid_end": choices.grid_end, **options})
-    named = choices.method and choices.method.lower().replace("_", "-")
-    own_plan = named and choose(METHODS, named, "method").plan
-    if own_plan:
-        likelihood, family, make_plan = "none", Likelihood, resolve_name(own_plan)
-    else:
-        likelihood, family = _family(data, choices)
-        make_plan = family.plan
-    if named:
-        _check_method(named, data, family)
-    if choices.model is not None:
-        custom.check_observable(data)
-    plan = make_plan(data, **accepted(make_plan, options))
-    method = named or plan.method
-    smooths = METHODS[method].smooths
-    prior = _prior(choices, plan, method)
-    grid = _grid(choices, plan.grid if smooths or not prior.on_grid else plan.coarse_grid)
-    _check_grid(grid, prior)
+    settings = settings or Settings()
+    named, choices = _named_method(choices)
+    _check_numbers({"cells": choices.cells, "grid_end": choices.grid_end, **choices.options})
+    datasets = _datasets(data, choices, named)
+    plan = joint_plan(data) if isinstance(data, Combined) else datasets[""].plan
+    kind = named or method_named(plan.method)
+    model = _model(data, choices, plan, kind)
+    grid = _grid(
+        choices, plan.grid if kind.smooths or not model.prior.on_grid else plan.coarse_grid
+    )
+    _check_grid(grid, model.prior)
     problem = Problem(
         data=data,
-        family=family,
+        datasets=datasets,
         plan=plan,
         grid=grid,
-        prior=prior,
-        options=options,
+        model=model,
+        findings=_declared(model.prior, datasets),
+        options=choices.options,
         given=_given(choices),
-        mesh=mesh_of(settings.devices if settings else ()),
+        mesh=mesh_of(settings.devices),
     )
-    problem = custom.adapt(problem, settings or Settings())
-    problem = extend(
-        problem, method, choices.covariates, choices.preferential, choices.generation_time
+    if not model.shared or isinstance(model.prior, Custom):
+        problem = _inspected(problem, settings)
+    problem = with_side_data(
+        problem, kind, choices.covariates, choices.preferential, choices.generation_time
     )
-    method = named or custom.default_method(problem)
-    custom.check_method(problem, method)
-    takers = [make_plan, family.prepare, resolve_name(METHODS[method].home)]
-    if choices.model is None and not callable(choices.prior) and smooths:
-        takers.append(type(prior))
-    known = set().union(*map(keywords, takers))
-    refuse_unused(options, known, f"a fit of {data.describe()} by {method}")
-    return Decision(problem, likelihood, method)
+    kind = named or _default_method(problem, kind)
+    kind.check(problem)
+    known = keywords(kind) | (options_of(datasets[""].family) if "" in datasets else set())
+    if choices.model is None and not callable(choices.prior) and kind.smooths:
+        known |= keywords(type(model.prior))
+    refuse_unused(choices.options, known, f"a fit of {data.describe()} by {kind.name}")
+    names = dict.fromkeys(each.likelihood for each in datasets.values())
+    likelihood = "none" if kind.family else " + ".join(names)
+    return Decision(problem, likelihood, kind(**accepted(kind, choices.options)))
+
+
+def _named_method(choices: Choices) -> tuple[type[Method] | None, Choices]:
+    """The method that the user named, with its own options put among the others."""
+    method = choices.method
+    if method is None or isinstance(method, str):
+        return method_named(method) if method else None, choices
+    if not isinstance(method, Method):
+        raise InputError("the method is neither a name nor a method", "Give, say, methods.NUTS().")
+    for name in method.options().keys() & choices.options.keys():
+        raise InputError(f"{name} is given twice", "Give it to the method alone.")
+    return type(method), replace(choices, options={**choices.options, **method.options()})
+
+
+def _datasets(data: Data, choices: Choices, method: type[Method] | None) -> Mapping[str, Dataset]:
+    if not isinstance(data, Combined):
+        own = method.family if method else None
+        _, family = find_likelihood(data, own or choices.likelihood)
+        options = {n: x for n, x in choices.options.items() if n in options_of(family)}
+        return {"": Dataset(data, likelihood=own or choices.likelihood, **options)}  # type: ignore[arg-type]
+    own_options = [name for name in choices.options if name.endswith("_rate")]
+    for name in own_options + ["likelihood"] * (choices.likelihood is not None):
+        raise InputError(
+            f"{name} belongs to one data set, and there are several",
+            f"Give it as jaxcoal.Dataset(data, {name}=...).",
+        )
+    return data.datasets
+
+
+def _declared(prior: Prior, datasets: Mapping[str, Dataset]) -> Findings:
+    """What is known, without running it, of the model that a built-in prior stands for."""
+    uses = {
+        name: Use(
+            on_grid=prior.on_grid,
+            history=0,
+            rates=each.known_rates | {n: x.rough for n, x in each.unknown_rates.items()},
+            varying=tuple(each.unknown_rates),
+        )
+        for name, each in datasets.items()
+    }
+    return Findings(uses=uses, on_grid=prior.on_grid)
+
+
+def _inspected(problem: Problem, settings: Settings) -> Problem:
+    """The problem with what can be learnt of a user's prior or model by running it."""
+    findings = inspect(problem.outline(settings, counting_loci=True), problem.grid.times, settings)
+    model = problem.model
+    if isinstance(model.prior, Custom):
+        model = SharedHistory(replace(model.prior, gridded=findings.on_grid))
+    return replace(problem, model=model, findings=findings)
+
+
+def _default_method(problem: Problem, planned: type[Method]) -> type[Method]:
+    """The first that can fit the model. If none can, the plan's, whose check will say why."""
+    candidates = [planned, *map(method_named, _FALLBACKS)] if planned.smooths else [planned]
+    able = (each for each in candidates if not each.shortfall(problem) and each.suits(problem))
+    return next(able, planned)
 
 
 def _given(choices: Choices) -> frozenset[str]:
@@ -108,18 +165,6 @@ def _check_grid(grid: Grid, prior: Prior) -> None:
         raise InputError("a smoothing prior needs three cells or more", "Use --prior constant.")
     if isinstance(prior, Flat) and prior.groups and len(prior.groups) != len(grid):
         raise InputError("the pattern does not add up to the grid", "Give only one of the two.")
-
-
-def _family(data: Data, choices: Choices) -> tuple[str, type[Likelihood]]:
-    if not isinstance(data, Combined):
-        return find_likelihood(data, choices.likelihood)
-    own = [name for name in choices.options if name.endswith("_rate")]
-    if own := own + ["likelihood"] * (choices.likelihood is not None):
-        raise InputError(
-            f"{own[0]} belongs to one data set, and there are several",
-            f"Give it as jaxcoal.Dataset(data, {own[0]}=...).",
-        )
-    return " + ".join(dict.fromkeys(each.likelihood for each in data.datasets.values())), Joint
 
 
 def _check_numbers(options: Mapping[str, Any]) -> None:
@@ -137,40 +182,34 @@ def _check_numbers(options: Mapping[str, Any]) -> None:
         raise InputError("target_acceptance is out of range", "Give a number between 0 and 1.")
 
 
-def _check_method(name: str, data: Data, family: type[Likelihood]) -> None:
-    able = [
-        each
-        for each, method in METHODS.items()
-        if (data.kind in method.kinds if method.kinds else each in (family.methods or METHODS))
-    ]
-    if name not in able:
+def _model(data: Data, choices: Choices, plan: Plan, method: type[Method]) -> Model:
+    if choices.prior is None and choices.model is None and not method.smooths:
+        return SharedHistory(Flat(None if plan.groups is None else tuple(map(int, plan.groups))))
+    model: Model
+    if choices.model is None:
+        model = SharedHistory(_prior(choices.prior or plan.prior, choices.options))
+    elif choices.prior is not None:
+        raise InputError("both a prior and a model were given", "Draw the prior in the model.")
+    else:
+        container = (dict if data.named else list) if isinstance(data, Combined) else None
+        model = WholeModel(choices.model, container)
+    if not method.smooths and not (method.fits_parametric and model.prior.parametric):
         raise InputError(
-            f"the method {name} cannot fit {data.describe()}", f"Choose from {', '.join(able)}."
-        )
-
-
-def _prior(choices: Choices, plan: Plan, method: str) -> Prior:
-    smooths = METHODS[method].smooths
-    if choices.prior is None and choices.model is None and not smooths:
-        return Flat(None if plan.groups is None else tuple(map(int, plan.groups)))
-    prior: Any = choices.prior or plan.prior
-    if choices.model is not None:
-        if choices.prior is not None:
-            raise InputError("both a prior and a model were given", "Draw the prior in the model.")
-        prior = WholeModel(choices.model, label_of(choices.model))
-    elif isinstance(prior, str):
-        kind = choose(PRIORS, prior.lower(), "prior")
-        prior = kind(**accepted(kind, choices.options))
-    elif not callable(prior):
-        raise InputError("the prior is neither a name nor a function", "Give one of the two.")
-    elif not custom.is_built_in(prior):
-        prior = Custom(prior, label_of(prior))
-    if not smooths and not (method == "ml" and prior.parametric):
-        raise InputError(
-            f"the method {method} does not use the prior {prior.name}",
+            f"the method {method.name} does not use the prior {model.prior.name}",
             "Leave the prior out, or use --method map.",
         )
-    return prior
+    return model
+
+
+def _prior(given: Callable[..., Demography] | str, options: Mapping[str, object]) -> Prior:
+    if isinstance(given, str):
+        kind = choose(PRIORS, given.lower(), "prior")
+        return kind(**accepted(kind, options))
+    if not callable(given):
+        raise InputError("the prior is neither a name nor a function", "Give one of the two.")
+    if isinstance(given, Prior) and type(given) in (*PRIORS.values(), Flat):
+        return given
+    return Custom(given)
 
 
 def _grid(choices: Choices, default: Grid) -> Grid:

@@ -133,6 +133,8 @@ def _inherited(fitted: Fit, data: Genomes) -> dict[str, Any]:
             "Give both the same --ploidy.",
         )
     record = {name: fitted.run.get(name) for name in ("time_unit", "size_unit")}
+    if fitted.populations:
+        raise InputError("the fit has several histories", "Pass fit.demography(population=...).")
     if not fitted.converged:
         record["warnings"] = [*data.warnings, "The fit that gave N(t) has not converged."]
     return record
@@ -151,10 +153,5 @@ def _median_curve(fitted: Fit) -> PiecewiseConstant:
 def _fitted_rates(fitted: Fit, given: dict[str, Any]) -> dict[str, float]:
     if any(value is not None for value in given.values()):
         raise InputError("both a fit and a rate were given", "Leave out the rate: the fit has it.")
-    settings, estimated = fitted.run["settings"], fitted.run.get("recombination_rate")
-    return {
-        "mutation_rate": float(settings.get("mutation_rate", 1.0)),
-        "recombination_rate": float(
-            estimated["median"] if estimated else settings["recombination_rate"]
-        ),
-    }
+    run, settings = fitted.run, {"mutation_rate": 1.0, **fitted.run["settings"]}
+    return {name: float(run[name]["median"] if run.get(name) else settings[name]) for name in given}

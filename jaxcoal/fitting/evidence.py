@@ -12,28 +12,33 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from blackjax.smc import adaptive_tempered, resampling, tempered
+from jaxtyping import Array
 from scipy.special import logsumexp
 
 from jaxcoal.errors import InputError
+from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.mcmc.chains import chain_key
-from jaxcoal.inference.methods import METHODS
+from jaxcoal.inference.method import Method
 from jaxcoal.inference.posterior.modes import Surface
 from jaxcoal.inference.posterior.target import Target, is_latent
 from jaxcoal.inference.posterior.whitening import Whitening
-from jaxcoal.inference.problem import Estimate, Problem, Settings
+from jaxcoal.inference.problem import Problem
 from jaxcoal.runtime.checkpoint.fingerprint import fingerprint
 from jaxcoal.runtime.compilation import compiled
+from jaxcoal.runtime.settings import Settings
 
 RUNS, PARTICLES = 8, 256
 _KEPT_ESS, _MOVES, _LEAPFROGS, _MOST_STAGES = 0.8, 3, 4, 200
 _TOLERATED_ERROR = 0.3
 
 
-def check(problem: Problem, method: str, settings: Settings) -> None:
+def check(problem: Problem, method: Method, settings: Settings) -> None:
     """Refuse, before any sampling, a problem that has no marginal likelihood to offer."""
-    if not (METHODS[method].smooths and METHODS[method].gridded):
-        raise InputError(f"the method {method} has no marginal likelihood", "Leave --method out.")
-    if any(each.kind != "loci" for each in problem.members):
+    if not (method.smooths and method.runs_model):
+        raise InputError(
+            f"the method {method.name} has no marginal likelihood", "Leave --method out."
+        )
+    if not all(each.family.normalised for each in problem.datasets.values()):
         raise InputError(
             f"there is no marginal likelihood for {problem.data.describe()}",
             "It is computed for known trees of independent loci only.",
@@ -59,7 +64,7 @@ def add_marginal_likelihood(estimate: Estimate, problem: Problem, settings: Sett
     logs += np.linalg.slogdet(whitening.basis)[1]
     mean = logsumexp(logs) - np.log(RUNS)
     error = max(np.exp(logs - mean).std(ddof=1), logs.std(ddof=1)) / np.sqrt(RUNS)
-    trees: Any = problem.members
+    trees: Any = [each.data for each in problem.datasets.values()]
     observed = [[each.sample_times, each.coalescent_times] for each in trees]
     estimate.record["marginal_likelihood"] = {
         "log": mean,
@@ -75,7 +80,7 @@ def add_marginal_likelihood(estimate: Estimate, problem: Problem, settings: Sett
         )
 
 
-def _draw_every_site(target: Target, position: Any) -> list[Any]:
+def _draw_every_site(target: Target, position: Array) -> list[Array]:
     sites = filter(is_latent, target.run(position)[1].values())
     return [site["fn"].sample(jax.random.key(0)) for site in sites]
 
@@ -104,14 +109,16 @@ def _temper(target: Target, whitening: Whitening, settings: Settings, run: int) 
     return np.nan
 
 
-def _stage(target: Target, whitening: Whitening, key: Any, state: Any, step: Any) -> Any:
+def _stage(
+    target: Target, whitening: Whitening, key: Array, state: tempered.TemperedSMCState, step: Array
+) -> tuple[tempered.TemperedSMCState, Array, Array]:
     top = whitening.log_density(target, jnp.zeros(len(target.start)))
     size = len(target.start)
 
-    def reference(white: Any) -> Any:
+    def reference(white: Array) -> Array:
         return jax.scipy.stats.t.logpdf(white, _freedom(size)).sum()
 
-    def excess(white: Any) -> Any:
+    def excess(white: Array) -> Array:
         # A finite floor, since BlackJAX multiplies this by a power that starts at zero.
         return jnp.maximum(whitening.log_density(target, white) - reference(white), -1e6 + top)
 

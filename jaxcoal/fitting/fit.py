@@ -1,45 +1,65 @@
 """`fit`: from data to an estimate of N(t)."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from pkgutil import resolve_name
-from typing import Any
+from typing import Literal
 
+import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
+from jaxcoal.checks import Examination, examine
 from jaxcoal.data import Data, PosteriorSample
+from jaxcoal.demography import Demography, Grid
 from jaxcoal.errors import InputError
-from jaxcoal.fitting import custom
 from jaxcoal.fitting.choices import Choices, Decision, decide
 from jaxcoal.fitting.pooling import common_grid, pool
-from jaxcoal.fitting.record import assemble
+from jaxcoal.fitting.record import assemble, suspects
+from jaxcoal.fitting.solving import solve
 from jaxcoal.fitting.summaries import Summaries
-from jaxcoal.inference.methods import METHODS
-from jaxcoal.inference.problem import Estimate, Settings
-from jaxcoal.io.covariates import covariate_table
+from jaxcoal.inference.estimate import Estimate
+from jaxcoal.inference.method import Method
+from jaxcoal.io.covariates import NamedColumns, covariate_table
 from jaxcoal.io.reading import checksums_of
-from jaxcoal.models.datasets import as_data
-from jaxcoal.options import accepted
+from jaxcoal.likelihoods import Likelihood
+from jaxcoal.models.datasets import Combined, FitData, as_data, labelled
+from jaxcoal.models.model import ModelFunction
+from jaxcoal.models.priors.custom import afresh
+from jaxcoal.models.rates import Rate
+from jaxcoal.options import refusing_unknown
 from jaxcoal.results import Fit
 from jaxcoal.results.storage.folder import check_destination
 from jaxcoal.runtime.running import running
+from jaxcoal.runtime.settings import Settings
+
+# Each goes to whichever likelihood, prior or method names it.
+OPTIONS = (
+    *("mutation_rate", "recombination_rate", "precision", "df", "reversion", "relative_rates"),
+    *("pattern", "states", "recursion", "calibrated", "max_evidence", "mutation_matrix"),
+    *("target_acceptance", "checks", "iterations", "order", "bootstrap", "blocks", "bound"),
+    "precision_prior",
+)
 
 
+@refusing_unknown
 def fit(
-    data: Any,
+    data: FitData,
     *,
-    prior: Callable[..., Any] | str | None = None,
-    model: Callable[..., Any] | None = None,
-    covariates: Any = None,
+    prior: Callable[..., Demography] | str | None = None,
+    model: ModelFunction | None = None,
+    mutation_rate: Rate | None = None,
+    recombination_rate: Rate | None = None,
+    covariates: str | PathLike[str] | NamedColumns | None = None,
     preferential: bool = False,
-    grid: Any = None,
+    grid: Literal["auto", "linear", "log"] | Grid | ArrayLike | None = None,
     cells: int | None = None,
     grid_end: float | None = None,
-    method: str | None = None,
-    likelihood: str | None = None,
+    method: Method | str | None = None,
+    likelihood: type[Likelihood] | str | None = None,
     seed: int = 0,
     chains: int = 4,
     min_ess: float = 400,
@@ -47,15 +67,33 @@ def fit(
     generation_time: float | None = None,
     growth_window: float | None = None,
     marginal_likelihood: bool = False,
-    device: Any = None,
+    device: str | jax.Device | Sequence[jax.Device] | None = None,
     checkpoint: str | PathLike[str] | None = None,
     progress: Callable[[str, float | None], None] | None = None,
     announce: Callable[[str], None] | None = None,
-    **options: Any,
+    precision: float | None = None,
+    df: float | None = None,
+    reversion: float | None = None,
+    relative_rates: ArrayLike | None = None,
+    pattern: str | None = None,
+    states: int | Sequence[float] | None = None,
+    recursion: Literal["skipping", "linear"] | None = None,
+    calibrated: bool | None = None,
+    max_evidence: float | None = None,
+    mutation_matrix: str | ArrayLike | None = None,
+    target_acceptance: float | None = None,
+    checks: int | None = None,
+    iterations: int | None = None,
+    order: int | None = None,
+    bootstrap: int | None = None,
+    blocks: int | None = None,
+    bound: float | None = None,
+    precision_prior: str | Sequence[float] | None = None,
 ) -> Fit:
     """Estimate N(t), in float64. Whatever is not given is chosen to suit the data.
 
-    Time is in the data's unit, and two lineages coalesce at rate 1 / (ploidy x N(t)).
+    Time is in the data's unit, and two lineages coalesce at rate 1 / (ploidy x N(t)). An option
+    that would have no effect is an error.
 
     Args:
         data: what `jaxcoal.read` returned. A list or dictionary of those, or of `Dataset`s,
@@ -63,13 +101,15 @@ def fit(
         prior: a name, such as "trend", "student" or "exponential"; or a function with NumPyro
             statements that returns a demography, and may take a `models.Frame`.
         model: instead of a prior, a NumPyro model `model(data)` that observes the data itself
-            and returns the demography to report.
+            and returns the demography to report, or several in a dictionary or a batch.
+        mutation_rate, recombination_rate: per site per unit of time. Each is a number, or a
+            NumPyro distribution if it is uncertain.
         covariates: of log N. A table, or named columns, with one column named time or date.
         preferential: let the rate of sampling depend on N.
         grid: "auto", "linear", "log", the starts of the cells, or a `Grid`.
         cells, grid_end: the number of cells and the end of a named grid.
-        method: a name, such as "nuts", "laplace" or "ml".
-        likelihood: a name, where more than one can describe the data.
+        method: one of `jaxcoal.methods`, or its name, such as "nuts", "laplace" or "ml".
+        likelihood: a name, where several can describe the data; or a subclass of `Likelihood`.
         seed: the same seed gives the same draws on the same machine and versions.
         chains, min_ess, max_draws: sampling stops when R-hat is under 1.01 and every effective
             sample size reaches `min_ess`, or at `max_draws` per chain with a warning.
@@ -81,17 +121,31 @@ def fit(
             same draws.
         progress: called with the name of a stage and the share of it done, or None.
         announce: called with a sentence on which model was chosen and why.
-        options: `mutation_rate` and `recombination_rate`, per site per unit of time, and the
-            options of the likelihood, prior and method. One that has no effect is an error.
+        precision: fixes 1 / scale^2 of a smoothing prior.
+        df: the degrees of freedom of the priors "student" and "rugged".
+        reversion: how fast the prior "ou" returns to its level, per length of the grid.
+        relative_rates: for haplotypes, a factor on the mutation rate of each locus.
+        pattern: for genomes, psmc's grouping of intervals, such as "4+25*2+4+6".
+        states: for genomes, how many hidden states, or the times at which they start.
+        recursion: for genomes, how the sites are summed; by default the faster way.
+        calibrated: False takes a composite likelihood at face value, without its discount.
+        max_evidence: genomes count as at most this many heterozygous sites.
+        mutation_matrix: for diCal, "jukes-cantor", "infinite-sites" or 16 rates.
+        target_acceptance: see `methods.NUTS`.
+        checks: see `methods.Surrogate`.
+        iterations: see `methods.EM`.
+        order, bootstrap, blocks: see `methods.Popsicle`.
+        bound, precision_prior: see `methods.Thinning`.
     """
+    arguments = dict(locals())
     settings = Settings(seed=seed, chains=chains, min_ess=min_ess, max_draws=max_draws)
     if progress is not None:
         settings = replace(settings, progress=progress)
     if generation_time is not None and not 0 < generation_time < np.inf:
         raise InputError(f"the generation time is {generation_time}", "Give a positive number.")
     choices = Choices(
-        prior=custom.afresh(prior),
-        model=custom.afresh(model),
+        prior=afresh(prior) if callable(prior) else prior,
+        model=None if model is None else afresh(model),
         covariates=None if covariates is None else covariate_table(covariates),
         preferential=bool(preferential),
         generation_time=generation_time,
@@ -100,23 +154,49 @@ def fit(
         grid_end=grid_end,
         method=method,
         likelihood=likelihood,
-        options={name: value for name, value in options.items() if value is not None},
+        options={name: arguments[name] for name in OPTIONS if arguments[name] is not None},
     )
     summaries = Summaries(growth_window, bool(marginal_likelihood))
     began, data = time.perf_counter(), as_data(data)
-    if (table := checksums_of([], [covariates])) and isinstance(data, Data):
+    if table := checksums_of([], [covariates]):
         data = replace(data, sources=(*data.sources, *table))
     if checkpoint is not None:
         check_destination(Path(checkpoint), force=True, names=())
+    examination = _examined(data)
     with running(settings, (data, choices), device, checkpoint) as settings:
         decisions = _decide_all(data, choices, settings)
         summaries.check(decisions, settings)
         if announce is not None:
             announce(_explain(decisions[0]))
-        estimate = _solve_all(decisions, settings)
+        with _looking_at([*data.warnings, *examination.warnings]):
+            estimate = _solve_all(decisions, settings)
         summaries.compute(estimate, decisions, settings)
     settings.seconds["sample"] = time.perf_counter() - began - settings.seconds["compile"]
-    return summaries.finish(assemble(data, decisions[0], estimate, settings, generation_time))
+    return summaries.finish(
+        assemble(data, decisions[0], estimate, examination, settings, generation_time)
+    )
+
+
+def _examined(data: Data) -> Examination:
+    if not isinstance(data, Combined):
+        return examine(data)
+    found = {name: examine(each.data) for name, each in data.datasets.items()}
+    return Examination(
+        warnings=tuple(labelled(name, text) for name, x in found.items() for text in x.warnings),
+        notes=tuple(labelled(name, text) for name, x in found.items() for text in x.notes),
+        facts={"datasets": {name: each.facts for name, each in found.items()}},
+    )
+
+
+@contextmanager
+def _looking_at(warnings: Sequence[str]) -> Iterator[None]:
+    """An error in this context names the data's faults before its own remedy."""
+    try:
+        yield
+    except InputError as error:
+        if error.file is None:
+            error.remedy = " ".join([*suspects(warnings), error.remedy])
+        raise
 
 
 def _decide_all(data: Data, choices: Choices, settings: Settings) -> list[Decision]:
@@ -125,7 +205,8 @@ def _decide_all(data: Data, choices: Choices, settings: Settings) -> list[Decisi
         return [decide(data, choices, settings)]
     members = [replace(member, ploidy=data.ploidy) for member in data.members]
     first = decide(members[0], choices, settings)
-    choices = replace(choices, likelihood=first.likelihood, method=first.method)
+    likelihood = choices.likelihood or first.problem.datasets[""].likelihood
+    choices = replace(choices, likelihood=likelihood, method=choices.method or first.method.name)
     plain = replace(choices, covariates=None, preferential=False)
     grids = [decide(member, plain, settings).problem.grid for member in members]
     same = all(np.array_equal(grid.times, grids[0].times) for grid in grids)
@@ -137,43 +218,24 @@ def _decide_all(data: Data, choices: Choices, settings: Settings) -> list[Decisi
 
 def _explain(decision: Decision) -> str:
     problem = decision.problem
-    if not METHODS[decision.method].gridded:
-        return f"{problem.plan.reason} Fitting by {METHODS[decision.method].title}."
-    cells = f" on {len(problem.grid)} cells" if problem.prior.on_grid else ""
+    if not decision.method.gridded:
+        return f"{problem.plan.reason} Fitting by {decision.method.title}."
+    cells = f" on {len(problem.grid)} cells" if problem.findings.on_grid else ""
     return (
         f"{problem.plan.reason} Fitting with {problem.prior.description}{cells}, "
-        f"by {METHODS[decision.method].title}."
+        f"by {decision.method.title}."
     )
 
 
 def _solve_all(decisions: list[Decision], settings: Settings) -> Estimate:
     if len(decisions) == 1:
-        return _solve(decisions[0], settings)
+        return solve(decisions[0], settings)
     estimates = []
     seeds = np.random.SeedSequence(settings.seed).generate_state(len(decisions))
     for index, decision in enumerate(decisions):
         settings.progress("fitting each posterior draw", index / len(decisions))
         quiet = replace(settings, seed=int(seeds[index]), progress=lambda stage, done: None)
-        estimates.append(_solve(decision, quiet))
+        # A copy, so that the prepared likelihood is freed with it.
+        estimate = solve(replace(decision, problem=replace(decision.problem)), quiet)
+        estimates.append(replace(estimate, positions=None))
     return pool(estimates)
-
-
-def _solve(decision: Decision, settings: Settings) -> Estimate:
-    # A copy, so that the prepared likelihood is freed with it.
-    problem, method = replace(decision.problem), METHODS[decision.method]
-    run = resolve_name(method.home)
-    estimate = run(problem, settings, **accepted(run, problem.options))
-    estimate.warnings += custom.normality_warnings(problem, decision.method, settings)
-    if estimate.diverges:
-        diverging = estimate.stats["diverging"]
-        estimate.warnings.append(
-            f"{int(diverging.sum()):,} of {diverging.size:,} transitions diverged, so the band may "
-            "miss part of the posterior. Try a higher --target-acceptance, or another prior."
-        )
-    if method.kinds is None and problem.prior.on_grid and "events" not in estimate.arrays:
-        middle = {name: np.median(values, axis=(0, 1)) for name, values in estimate.draws.items()}
-        log_size = np.nan_to_num(middle["log_size"], nan=np.log(problem.plan.size))
-        events = problem.likelihood.events(log_size, problem.rates(middle))
-        if events is not None:
-            estimate.arrays["events"] = np.asarray(events)
-    return estimate

@@ -14,8 +14,10 @@ def read_for(
     """The data, and the options that they were read with."""
     sources = [Source.of(name) for name in inputs]  # a pipe can be opened only once
     data = read(sources, **options)
-    if method == "popsicle" and data.kind == "haplotypes" and "keep_conflicts" not in options:
-        # Popsicle counts differences, so dropping the sites that fit no tree would lower N.
-        options = {**options, "keep_conflicts": True}
-        data = read(sources, **options)
+    if method is not None:
+        from jaxcoal.inference.method import method_named
+
+        if (wanted := method_named(method).read_options(data)).keys() - options.keys():
+            options = wanted | options
+            data = read(sources, **options)
     return data, options

@@ -2,26 +2,28 @@
 
 import platform
 import sys
-from typing import Any
+from collections.abc import Sequence
 
 import jax
 import numpy as np
 
 import jaxcoal
+from jaxcoal.checks import Examination
 from jaxcoal.data import Data
 from jaxcoal.data.base import Alert
 from jaxcoal.fitting.choices import Decision
-from jaxcoal.inference.methods import METHODS
-from jaxcoal.inference.problem import Estimate, Settings
+from jaxcoal.inference.estimate import Estimate
 from jaxcoal.results import Fit
+from jaxcoal.runtime.settings import Settings
 
-_HEADLINE_PARAMETERS = ("tmrca", "recombination_rate")
+_HEADLINE_PARAMETERS = ("tmrca", "mutation_rate", "recombination_rate")
 
 
 def assemble(
     data: Data,
     decision: Decision,
     estimate: Estimate,
+    examination: Examination,
     settings: Settings,
     generation_time: float | None,
 ) -> Fit:
@@ -32,9 +34,11 @@ def assemble(
         for name, values in estimate.draws.items()
         if values.ndim == 2
     }
-    prior = problem.prior
+    prior, labels = problem.prior, problem.findings.labels
     notes, warnings = prior.remarks()
-    warnings = [*data.warnings, *plan.warnings, *warnings, *estimate.warnings]
+    of_data = [*data.warnings, *examination.warnings]
+    blame = [] if estimate.converged else suspects(of_data)
+    warnings = [*of_data, *plan.warnings, *warnings, *blame, *estimate.warnings]
     run = {
         "versions": _versions(),
         "devices": [str(each) for each in settings.devices] or [jax.default_backend()],
@@ -47,6 +51,7 @@ def assemble(
             "change": plan.change,
             **prior.settings(),
             **problem.options,
+            **(problem.datasets[""].settings() if "" in problem.datasets else {}),
         },
         "ploidy": data.ploidy,
         "time_unit": plan.time_unit or data.time_unit,
@@ -59,15 +64,16 @@ def assemble(
         "citation": plan.citation,
         "prior": prior.name,
         "prior_description": prior.description,
-        "method": decision.method,
-        "method_description": METHODS[decision.method].title,
+        "method": decision.method.name,
+        "method_description": decision.method.title,
         "converged": estimate.converged,
         "min_ess": estimate.min_ess,
         "max_rhat": estimate.max_rhat,
         "divergences": int(np.sum(estimate.stats.get("diverging", 0))),
-        "notes": [*data.notes, *plan.notes, *notes, *estimate.notes],
+        "notes": [*data.notes, *examination.notes, *plan.notes, *notes, *estimate.notes],
         "warnings": warnings,
         "alerts": [each.headline for each in warnings if isinstance(each, Alert)],
+        "data_checks": examination.facts,
         "seconds": settings.seconds,
         "details": {**plan.details, **estimate.details},
         "parameters": parameters,
@@ -79,16 +85,30 @@ def assemble(
         arrays["estimate"] = estimate.point["log_size"]
     return Fit(
         times=problem.knots if estimate.times is None else estimate.times,
-        curve=estimate.curve or ("step" if prior.on_grid else "log-linear"),
+        curve=estimate.curve or ("step" if problem.findings.on_grid else "log-linear"),
         draws=estimate.draws,
         stats=estimate.stats,
         arrays=arrays,
         files=estimate.files,
         run=run,
+        populations=labels.populations,
+        log_likelihood=estimate.log_likelihood,
+        dims=dict(labels.dims) | estimate.dims,
+        coords={name: list(names) for name, names in labels.coords} | estimate.coords,
     )
 
 
-def _interval(values: np.ndarray, point: Any) -> dict[str, float]:
+def suspects(warnings: Sequence[str]) -> list[str]:
+    """For a fit that failed: the faults of its data, which no longer run would mend."""
+    if headlines := [each.headline for each in warnings if isinstance(each, Alert)]:
+        return [
+            f"The fit failed, and the likeliest cause is in the data: {'; '.join(headlines)}. "
+            "Mend that before you sample for longer."
+        ]
+    return []
+
+
+def _interval(values: np.ndarray, point: np.ndarray | None) -> dict[str, object]:
     lower, median, upper = np.quantile(values.astype(float), [0.025, 0.5, 0.975])
     return {"median": median if point is None else point, "lower": lower, "upper": upper}
 

@@ -1,4 +1,4 @@
-"""Add covariates and preferential sampling to a problem."""
+"""What informs N(t) beside the genetic data: covariates, and the times of sampling."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,48 +6,49 @@ from typing import Any
 import numpy as np
 
 from jaxcoal.errors import InputError
-from jaxcoal.inference.methods import METHODS
+from jaxcoal.inference.method import Method
 from jaxcoal.inference.problem import Problem
 from jaxcoal.io.covariates import read_covariates
-from jaxcoal.models.custom import WholeModel
-from jaxcoal.models.preferential import Preferential
-from jaxcoal.models.regression import Regression
+from jaxcoal.models.model import SharedHistory
+from jaxcoal.models.priors.preferential import Preferential
+from jaxcoal.models.priors.regression import Regression
 from jaxcoal.results.units import Units
 
 
-def extend(
-    problem: Problem, method: str, covariates: Any, preferential: bool, generation_time: Any
+def with_side_data(
+    problem: Problem,
+    method: type[Method],
+    covariates: Any,
+    preferential: bool,
+    generation_time: float | None,
 ) -> Problem:
     """The problem with its prior wrapped in whichever of the two is asked for."""
     if covariates is None and not preferential:
         return problem
     what = "preferential sampling" if preferential else "covariates"
-    if not (METHODS[method].smooths and METHODS[method].gridded):
-        raise InputError(f"the method {method} cannot fit {what}", "Leave --method out.")
-    if isinstance(problem.prior, WholeModel):
+    if not (method.smooths and method.runs_model):
+        raise InputError(f"the method {method.name} cannot fit {what}", "Leave --method out.")
+    if not problem.model.shared:
         raise InputError(f"{what} cannot be added to a whole model", "Pass a prior= instead.")
-    prior, data = problem.prior, problem.data
+    prior, data, findings = problem.prior, problem.data, problem.findings
     if covariates is not None:
         if problem.plan.size_unit is not None:
             raise InputError("covariates need time in generations", "Give --mutation-rate.")
         date = data.most_recent_date
         units = Units(time=data.time_unit, generation_time=generation_time, most_recent_date=date)
         series = read_covariates(covariates, date, units.years_per_unit)
-        prior = Regression.of(prior, series, problem.grid)
+        prior, findings = Regression.of(prior, series, problem.grid), findings.gridded()
     if preferential:
-        prior = Preferential.of(prior, _sample_times(data), problem.grid)
-    return replace(problem, prior=prior)
+        prior = Preferential.of(prior, _sample_times(problem), problem.grid)
+    return replace(problem, model=SharedHistory(prior), findings=findings)
 
 
-def _sample_times(data: Any) -> np.ndarray:
+def _sample_times(problem: Problem) -> np.ndarray:
     """Each sample's time, once, however many loci it has."""
-    if data.kind == "loci":
-        by_locus = np.split(data.sample_times, np.cumsum(data.tips)[:-1])
-    elif data.kind == "haplotypes":
-        by_locus = [np.sort(locus.sample_times) for locus in data.loci]
-    else:
+    alone = problem.datasets.get("")
+    if not (by_locus := alone and alone.family.sample_times(alone.data)):
         raise InputError(
-            f"preferential sampling does not apply to {data.describe()}",
+            f"preferential sampling does not apply to {problem.data.describe()}",
             "Use it with dated trees or haplotypes.",
         )
     first = by_locus[0]

@@ -6,12 +6,12 @@ from jaxcoal.data import Genealogies
 from jaxcoal.errors import InputError
 from jaxcoal.fitting import evidence
 from jaxcoal.fitting.choices import Decision
+from jaxcoal.fitting.pointwise import add_pointwise
 from jaxcoal.fitting.predictive import add_checks
-from jaxcoal.inference.methods import METHODS
-from jaxcoal.inference.problem import Estimate, Settings
-from jaxcoal.models.custom import WholeModel
+from jaxcoal.inference.estimate import Estimate
 from jaxcoal.results import Fit
 from jaxcoal.results.growth import check_window, with_growth
+from jaxcoal.runtime.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,16 @@ class Summaries:
 
     def compute(self, estimate: Estimate, decisions: list[Decision], settings: Settings) -> None:
         """Add to the estimate's record."""
-        problem, method = decisions[0].problem, METHODS[decisions[0].method]
+        problem, method = decisions[0].problem, decisions[0].method
         if self.marginal_likelihood:
             evidence.add_marginal_likelihood(estimate, problem, settings)
+        if len(decisions) > 1 or not method.runs_model:
+            return
+        if method.smooths:
+            add_pointwise(estimate, problem, settings)
         # A whole model may observe the trees under another history than the one it returns.
-        plain = method.kinds is None and not isinstance(problem.prior, WholeModel)
-        if plain and len(decisions) == 1 and isinstance(problem.data, Genealogies):
-            add_checks(estimate, problem.data, problem.knots, problem.prior.on_grid)
+        if problem.model.shared and isinstance(problem.data, Genealogies):
+            add_checks(estimate, problem.data, problem.knots, problem.findings.on_grid)
 
     def finish(self, fit: Fit) -> Fit:
         """Add what is read off the finished fit."""

@@ -7,14 +7,14 @@ import numpy as np
 from jaxcoal.data import Tree
 from jaxcoal.data.haplotypes import Haplotypes, Locus
 from jaxcoal.data.subsets import evenly_spaced
-from jaxcoal.genealogy.trees import Genealogy, Layout
+from jaxcoal.genealogy.trees import Genealogy, Skeleton
 from jaxcoal.simulate.formats import as_newick
 
 # The result holds this many genealogies of each locus at most, and fewer if they are large.
 _MOST_GENEALOGIES, _MOST_TIPS = 200, 200_000
 
 
-def newick_draws(data: Haplotypes, layout: Layout, kept: list[Genealogy]) -> str:
+def newick_draws(data: Haplotypes, skeleton: Skeleton, kept: list[Genealogy]) -> str:
     """Evenly spaced draws, one tree a line, locus after locus."""
     tips = sum(locus.samples for locus in data.loci)
     count = min(_MOST_GENEALOGIES, max(_MOST_TIPS // tips, 1))
@@ -23,8 +23,8 @@ def newick_draws(data: Haplotypes, layout: Layout, kept: list[Genealogy]) -> str
     for index, locus in enumerate(data.loci):
         comment, labels = f"[&locus={index + 1}]" if len(data.loci) > 1 else "", _labels(locus)
         for trees in chosen:
-            tree = as_tree(trees.child[index], trees.time[index][layout.event[index]], labels)
-            lines.append(comment + as_newick(tree))
+            child, time = np.asarray(trees.child[index]), np.asarray(trees.time[index])
+            lines.append(comment + as_newick(as_tree(child, time[skeleton.event[index]], labels)))
     return "".join(lines)
 
 

@@ -27,7 +27,7 @@ class Hazard(NamedTuple):
 
     def cell(self, time: Array) -> Array:
         """The cell of each time."""
-        return _search(self.starts, time)
+        return cell_of(self.starts, time)
 
     def intensity(self, time: Array) -> Array:
         """The integral of the rate from 0 to each time."""
@@ -40,7 +40,7 @@ class Hazard(NamedTuple):
 
     def time(self, intensity: Array) -> Array:
         """The inverse of `intensity`."""
-        cell = _search(self.before, intensity)
+        cell = cell_of(self.before, intensity)
         return self.starts[cell] + (intensity - self.before[cell]) / self.rate[cell]
 
 
@@ -51,7 +51,7 @@ def running_sums(values: Float[Array, " count"]) -> Float[Array, " count+1"]:
     return values @ np.tri(len(values) + 1, len(values), -1).T
 
 
-def _search(edges: Array, values: Array) -> Array:
+def cell_of(edges: Array, values: Array) -> Array:
     """The last edge at or below each value. A plain bisection fuses into one kernel."""
     cell = jnp.zeros(jnp.shape(values), jnp.uint32)
     for power in reversed(range((len(edges) - 1).bit_length())):

@@ -5,21 +5,21 @@ so holding them while N moves drags the times along. Between two sampling dates 
 rescaled to fill the period exactly; their own sum is then a spare variable, with a gamma law.
 """
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxcoal.genealogy.hazard import Hazard, running_sums
-from jaxcoal.genealogy.trees import Genealogy, Layout
+from jaxcoal.genealogy.hazard import Hazard, cell_of, running_sums
+from jaxcoal.genealogy.trees import Genealogy, Skeleton
 
 
 class Ranking(NamedTuple):
     """One locus's events in order of time, with the padding last.
 
     Attributes:
-        rank: (events,) the place of each event of the layout.
+        rank: (events,) the place of each event of the skeleton.
         time, gain: (events,) in this order.
         lineages: (events - 1,) between successive events.
         dates: (dates,) ascending, then padding.
@@ -27,36 +27,34 @@ class Ranking(NamedTuple):
         real: (slots,) False in the padding.
     """
 
-    rank: Any
-    time: Any
-    gain: Any
-    lineages: Any
-    dates: Any
-    top: Any
-    bottom: Any
-    mutations: Any
-    real: Any
-    rate: Any
+    rank: Array
+    time: Array
+    gain: Array
+    lineages: Array
+    dates: Array
+    top: Array
+    bottom: Array
+    mutations: Array
+    real: Array
 
     @classmethod
-    def of(cls, layout: Layout, tree: Genealogy) -> Self:
+    def of(cls, skeleton: Skeleton, tree: Genealogy) -> Self:
         """Sort the events."""
         # Times are not negative, so their bits sort as they do, and integers sort faster.
-        key = jnp.where(layout.gain == 0, jnp.inf, tree.time).view(jnp.int64)
+        key = jnp.where(skeleton.gain == 0, jnp.inf, tree.time).view(jnp.int64)
         places = jnp.arange(len(key), dtype=tree.child.dtype)
         _, order = jax.lax.sort_key_val(key, places, is_stable=False)
         rank = jnp.zeros_like(places).at[order].set(places)
         return cls(
             rank=rank,
             time=tree.time[order],
-            gain=layout.gain[order],
-            lineages=running_sums(layout.gain[order])[1:-1],
-            dates=tree.time[layout.mergers :],
-            top=rank[: layout.mergers].repeat(2),
-            bottom=rank[layout.event[tree.child]],
+            gain=skeleton.gain[order],
+            lineages=running_sums(skeleton.gain[order])[1:-1],
+            dates=tree.time[skeleton.mergers :],
+            top=rank[: skeleton.mergers].repeat(2),
+            bottom=rank[skeleton.event[tree.child]],
             mutations=tree.mutations,
-            real=layout.real_slots,
-            rate=layout.rate,
+            real=skeleton.real_slots,
         )
 
     @property
@@ -67,15 +65,18 @@ class Ranking(NamedTuple):
     @property
     def real_waits(self) -> Array:
         """(events - 1,) False in the padding."""
-        return self.gain[1:] != 0
+        return self.gain[..., 1:] != 0
 
-    def cell_statistics(self, hazard: Hazard) -> tuple[Array, Array]:
+    @property
+    def lengths(self) -> Array:
+        """(events - 1,) the branch length within each wait."""
+        return self.lineages * jnp.diff(self.time) * self.real_waits
+
+    def cell_statistics(self, starts: Float[Array, " cells"]) -> tuple[Array, Array]:
         """(cells,) the number of mergers, and the integral of the number of pairs."""
-        cell, widths = hazard.cell(self.time), jnp.diff(hazard.starts, append=hazard.starts[-1])
+        cell, widths = cell_of(starts, self.time), jnp.diff(starts, append=starts[-1])
         changes = jnp.diff(self.pairs, prepend=0.0, append=0.0)
-        columns = jnp.stack(
-            [self.gain < 0, changes, changes * (self.time - hazard.starts[cell])], 1
-        )
+        columns = jnp.stack([self.gain < 0, changes, changes * (self.time - starts[cell])], 1)
         counts, change, early = jax.ops.segment_sum(columns, cell, len(widths)).T
         return counts, jnp.maximum(running_sums(change)[1:] * widths - early, 0.0)
 
@@ -86,7 +87,9 @@ class Ranking(NamedTuple):
             waits = self._rescaled(waits, self._period_sums(-jnp.log(noise)))
         return jnp.log(jnp.where(self.real_waits, waits, 1.0))
 
-    def unfold(self, hazard: Hazard, log_waits: Float[Array, " events-1"]) -> tuple[Array, Array]:
+    def unfold(
+        self, hazard: Hazard, rate: Array, log_waits: Float[Array, " events-1"]
+    ) -> tuple[Array, Array]:
         """The (events,) times in order, and the log-density of the waits and the mutations."""
         waits = jnp.where(self.real_waits, jnp.exp(log_waits), 0.0)
         terms, at_dates = log_waits, hazard.intensity(self.dates)
@@ -99,7 +102,7 @@ class Ranking(NamedTuple):
         intensity = at_dates[0] + running_sums(waits)
         time = jnp.where(self.gain < 0, hazard.time(intensity), self.time)
         lengths = jnp.where(self.real, time[self.top] - time[self.bottom], 1.0)
-        of_mutations = self.mutations * jnp.log(lengths) - self.rate * lengths * self.real
+        of_mutations = self.mutations * jnp.log(rate * lengths) - rate * lengths * self.real
         return time, jnp.sum(terms - self.pairs * waits) + of_mutations.sum()
 
     def _periods(self) -> tuple[Array, Array]:

@@ -10,16 +10,17 @@ Shapes below are those of one locus. Stacked, each array has a leading axis of l
 
 import heapq
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Array
 
 from jaxcoal.data.haplotypes import Locus
 from jaxcoal.data.perfect_phylogeny import PerfectPhylogeny
 
 
-class Layout(NamedTuple):
+class Skeleton(NamedTuple):
     """What never changes.
 
     Attributes:
@@ -30,12 +31,12 @@ class Layout(NamedTuple):
         rooted: () whether the ancestral states are known.
     """
 
-    event: Any
-    gain: Any
-    group_start: Any
-    group_size: Any
-    rate: Any
-    rooted: Any
+    event: Array
+    gain: Array
+    group_start: Array
+    group_size: Array
+    rate: Array
+    rooted: Array
 
     @property
     def mergers(self) -> int:
@@ -43,7 +44,7 @@ class Layout(NamedTuple):
         return self.group_size.shape[-1] // 2
 
     @property
-    def real_slots(self) -> Any:
+    def real_slots(self) -> Array:
         """(slots,) False in the padding."""
         return (self.gain[..., : self.mergers] < 0).repeat(2, axis=-1)
 
@@ -57,14 +58,9 @@ class Genealogy(NamedTuple):
         time: (events,).
     """
 
-    child: Any
-    mutations: Any
-    time: Any
-
-
-def branch_lengths(layout: Layout, child: Any, time: Any) -> Any:
-    """(slots,) for one locus."""
-    return time[: layout.mergers].repeat(2) - time[layout.event[child]]
+    child: Array
+    mutations: Array
+    time: Array
 
 
 def first_trees(
@@ -73,22 +69,22 @@ def first_trees(
     rates: np.ndarray,
     pair_time: float,
     random: np.random.Generator,
-) -> tuple[Layout, Genealogy]:
+) -> tuple[Skeleton, Genealogy]:
     """UPGMA trees that respect the perfect phylogenies, stretched at random, and stacked."""
     mergers = max(locus.samples for locus in loci) - 1
     dates = max(len(np.unique(locus.sample_times)) for locus in loci)
     pairs = []
     for locus, phylogeny, rate in zip(loci, phylogenies, rates, strict=True):
-        layout, tree = _empty(locus, rate, mergers, dates)
+        skeleton, tree = _empty(locus, rate, mergers, dates)
         per_mutation = random.lognormal(sigma=0.3) / rate
-        _join(layout, tree, phylogeny, per_mutation, min(per_mutation, pair_time), random)
+        _join(skeleton, tree, phylogeny, per_mutation, min(per_mutation, pair_time), random)
         if not locus.ancestral_known:
-            _detach_root(layout)
-        pairs.append((layout, tree))
+            _detach_root(skeleton)
+        pairs.append((skeleton, tree))
     return jax.tree.map(lambda *arrays: np.stack(arrays), *pairs)
 
 
-def _empty(locus: Locus, rate: float, mergers: int, dates: int) -> tuple[Layout, Genealogy]:
+def _empty(locus: Locus, rate: float, mergers: int, dates: int) -> tuple[Skeleton, Genealogy]:
     times, date, counts = np.unique(locus.sample_times, return_inverse=True, return_counts=True)
     # Padding hangs a sample that does not exist from every spare slot.
     event = np.full(2 * mergers + 1, mergers, dtype=np.int32)
@@ -98,8 +94,9 @@ def _empty(locus: Locus, rate: float, mergers: int, dates: int) -> tuple[Layout,
     gain[mergers : mergers + len(times)], time[mergers : mergers + len(times)] = counts, times
     slots = np.arange(2 * mergers, dtype=np.int32)
     rooted = np.asarray(locus.ancestral_known)
-    layout = Layout(event, gain, slots, np.ones_like(slots), np.asarray(rate), rooted)
-    return layout, Genealogy(np.full_like(slots, 2 * mergers), np.zeros(len(slots)), time)
+    fixed = (event, gain, slots, np.ones_like(slots), np.asarray(rate), rooted)
+    moving = (np.full_like(slots, 2 * mergers), np.zeros(len(slots)), time)
+    return Skeleton._make(fixed), Genealogy._make(moving)
 
 
 class _Cluster(NamedTuple):
@@ -110,7 +107,7 @@ class _Cluster(NamedTuple):
 
 
 def _join(
-    layout: Layout,
+    skeleton: Skeleton,
     tree: Genealogy,
     phylogeny: PerfectPhylogeny,
     per_mutation: float,
@@ -119,20 +116,20 @@ def _join(
 ) -> None:
     """Fill in the mergers, vertex by vertex from the tips up."""
     waiting: list[list[_Cluster]] = [[] for _ in phylogeny.parent]
-    for node, vertex in enumerate(phylogeny.vertex, start=layout.mergers):
-        waiting[vertex].append(_Cluster(tree.time[layout.event[node]], node, 1, 0))
+    for node, vertex in enumerate(phylogeny.vertex, start=skeleton.mergers):
+        waiting[vertex].append(_Cluster(float(tree.time[skeleton.event[node]]), node, 1, 0))
     free = len(phylogeny.vertex) - 1
     for vertex in reversed(range(len(waiting))):
         heap, branches = sorted(waiting[vertex]), len(waiting[vertex])
         group = slice(2 * (free - branches + 1), 2 * free)
-        layout.group_start[group], layout.group_size[group] = group.start, 2 * (branches - 1)
+        skeleton.group_start[group], skeleton.group_size[group] = group.start, 2 * (branches - 1)
         while len(heap) > 1:
             # Two branches of one vertex differ by all their mutations, so the nearest two join.
             free, pair = free - 1, (heapq.heappop(heap), heapq.heappop(heap))
             reach, nodes, samples, mutations = map(np.array, zip(*pair, strict=True))
             tree.child[2 * free : 2 * free + 2] = nodes
             tree.mutations[2 * free : 2 * free + 2] = mutations
-            lowest = max(reach.mean(), *tree.time[layout.event[nodes]])
+            lowest = max(reach.mean(), *tree.time[skeleton.event[nodes]])
             tree.time[free] = lowest + random.uniform(0.1, 1) * spacing / branches
             heapq.heappush(heap, _Cluster(reach @ samples / samples.sum(), free, samples.sum(), 0))
         if vertex:
@@ -141,8 +138,8 @@ def _join(
             waiting[phylogeny.parent[vertex]].append(above)
 
 
-def _detach_root(layout: Layout) -> None:
+def _detach_root(skeleton: Skeleton) -> None:
     """A root that roams the unrooted tree belongs to no vertex."""
-    size = layout.group_size[0]
-    layout.group_start[2:size], layout.group_size[2:size] = 2, size - 2
-    layout.group_size[:2] = 2
+    size = skeleton.group_size[0]
+    skeleton.group_start[2:size], skeleton.group_size[2:size] = 2, size - 2
+    skeleton.group_size[:2] = 2

@@ -1,7 +1,6 @@
 """What a method gives back."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -14,8 +13,12 @@ class Estimate:
     """A method's answer.
 
     Attributes:
-        draws: (chains, draws, ...) arrays. "log_size" is (chains, draws, knots), NaN where
-            unknown. Scalars such as "tmrca" and "recombination_rate" are summarised in run.json.
+        draws: (chains, draws, ...) arrays. "log_size" is (chains, draws, knots), with an axis of
+            populations before the knots if there are several, and NaN where unknown. Scalars such
+            as "tmrca" are summarised in run.json.
+        positions: (chains, draws, size) the target's position at each draw, if there is one.
+        mergers: by data set, the (knots,) mean number in each cell of its latent genealogies.
+        log_likelihood: (chains, draws, loci) arrays, with `dims` and `coords` for their last axis.
         stats: (chains, draws) sampler statistics under ArviZ's names, such as "diverging".
         point: the optimum of each quantity, for methods whose draws only give its interval.
         times, curve: the knots, and the name of the curve through them, if not the problem's.
@@ -28,6 +31,11 @@ class Estimate:
 
     draws: dict[str, np.ndarray]
     stats: dict[str, np.ndarray] = field(default_factory=dict)
+    positions: np.ndarray | None = None
+    mergers: dict[str, np.ndarray] = field(default_factory=dict)
+    log_likelihood: dict[str, np.ndarray] = field(default_factory=dict)
+    dims: dict[str, tuple[str | None, ...]] = field(default_factory=dict)
+    coords: dict[str, list[str]] = field(default_factory=dict)
     point: dict[str, np.ndarray] = field(default_factory=dict)
     times: np.ndarray | None = None
     curve: str | None = None
@@ -38,8 +46,8 @@ class Estimate:
     max_rhat: float | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    details: dict[str, Any] = field(default_factory=dict)
-    record: dict[str, Any] = field(default_factory=dict)
+    details: dict[str, object] = field(default_factory=dict)
+    record: dict[str, object] = field(default_factory=dict)
 
     @property
     def diverges(self) -> bool:

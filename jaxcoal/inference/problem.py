@@ -1,93 +1,121 @@
-"""What a method is given, and what it gives back."""
+"""What a method is given."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from jax.sharding import Mesh
 
 from jaxcoal.data import Data
 from jaxcoal.demography import Grid
-from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.posterior.inspection import Findings
 from jaxcoal.inference.posterior.target import Target
 from jaxcoal.likelihoods import Likelihood, Plan
-from jaxcoal.likelihoods.base import as_arrays
-from jaxcoal.models import Frame, Prior
-from jaxcoal.models.custom import WholeModel
-from jaxcoal.models.datasets import Combined, prepared_likelihood
-from jaxcoal.models.history import history_model
-from jaxcoal.models.joint import Joint
-from jaxcoal.models.observing import Prepared
+from jaxcoal.likelihoods.base import Placeholder
+from jaxcoal.models import Dataset, Frame, Prior
+from jaxcoal.models.model import Model
+from jaxcoal.models.prepared import Prepared
 from jaxcoal.runtime.settings import Settings
-
-__all__ = ["Estimate", "Problem", "Settings"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
-    """Data with every choice made. `given` names the choices that were the user's."""
+    """Data with every choice made.
+
+    Attributes:
+        datasets: by name, which is "" for data that came alone.
+        given: the choices that were the user's.
+        mesh: the devices to split the data over, if several.
+    """
 
     data: Data
-    family: type[Likelihood]
+    datasets: Mapping[str, Dataset]
     plan: Plan
     grid: Grid
-    prior: Prior
-    options: Mapping[str, Any]
+    model: Model
+    findings: Findings
+    options: Mapping[str, object]
     given: frozenset[str] = frozenset()
     mesh: Mesh | None = None
-    findings: Findings = field(default_factory=Findings)
 
     @property
-    def members(self) -> list[Data]:
-        """The data sets, be they one or several."""
-        if isinstance(self.data, Combined):
-            return [each.data for each in self.data.datasets.values()]
-        return [self.data]
+    def prior(self) -> Prior:
+        """The model's name and traits."""
+        return self.model.prior
+
+    @property
+    def latent(self) -> list[str]:
+        """The observed data sets whose genealogies are unknown."""
+        sets = self.datasets.items()
+        return [name for name, x in sets if x.family.latent and self.findings.uses[name].count]
 
     @cached_property
     def frame(self) -> Frame:
-        """What the prior needs to know of the data: `prior(frame)` draws a demography."""
+        """What a prior needs to know of the data: `prior(frame)` draws a demography."""
         return Frame.of(self.grid, self.plan.size, self.plan.change)
 
     @cached_property
-    def likelihood(self) -> Likelihood:
-        """The prepared likelihood, on the grid if the prior keeps to it."""
-        grid = self.grid if self.prior.on_grid else None
-        prepared = prepared_likelihood(self.family, self.data, grid, self.options)
-        return prepared if self.mesh is None else prepared.sharded(self.mesh)
+    def likelihoods(self) -> dict[str, Likelihood]:
+        """Of the observed data sets that have one, each on the grid if its history keeps to it."""
+        prepared = {
+            name: each.prepare(self.grid_of(name))
+            for name, each in self.datasets.items()
+            if self.findings.uses[name].count and not each.family.latent
+        }
+        return (
+            prepared
+            if self.mesh is None
+            else {n: x.sharded(self.mesh) for n, x in prepared.items()}
+        )
 
-    def target(self, settings: Settings, likelihood: Likelihood | None = None) -> Target:
-        """The posterior as a flat log-density, optionally with another likelihood in place."""
-        known, free = as_arrays(self.plan.known_rates), as_arrays(self.plan.free_rates)
-        chosen = self.likelihood if likelihood is None else likelihood
-        model: Any = history_model
-        arguments: tuple[Any, ...] = (self.prior, self.frame, chosen, known, free)
-        if isinstance(self.prior, WholeModel):
-            model, arguments = WholeModel.observing, (self.prior, self._handed(chosen))
-        target = Target.of(model, arguments, None if self.prior.on_grid else self.knots, settings)
+    def grid_of(self, name: str) -> Grid | None:
+        """The grid on which a data set's likelihood can be prepared, if any."""
+        suits = self.findings.uses[name].on_grid or self.datasets[name].family.rescales
+        return self.grid if suits else None
+
+    def outline(self, settings: Settings, counting_loci: bool = False) -> Target:
+        """The model with a placeholder for every likelihood, which needs no data prepared.
+
+        With `counting_loci`, each also has as many loci as its data, for a plate to find.
+        """
+        loci = self._counted_loci() if counting_loci else self._loci
+        data = tuple(
+            Prepared.of(each, Placeholder(), loci[name], self.frame, name)
+            for name, each in self.datasets.items()
+        )
+        target = Target.of(
+            self.model, data, None if self.findings.on_grid else self.knots, settings
+        )
         return target.with_scales(self.findings.scale, self.findings.held)
 
-    def _handed(self, likelihood: Likelihood) -> Any:
-        """The data as a user's model receives them."""
-        if isinstance(likelihood, Joint):
-            return likelihood.as_given(self.frame)
-        scaled = self.plan.size_unit is not None
-        return Prepared(likelihood, self.frame, as_arrays(self.plan.known_rates), None, scaled)
-
-    def rates(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """All the likelihood's rates, with the free ones taken from `values`."""
-        return {**self.plan.known_rates, **{name: values[name] for name in self.plan.free_rates}}
+    def target(self, settings: Settings) -> Target:
+        """The posterior as a flat log-density. Data with latent genealogies add nothing to it."""
+        return self.outline(settings).with_likelihoods(self.likelihoods)
 
     @cached_property
     def knots(self) -> np.ndarray:
         """The times at which draws of log N are kept."""
-        if self.prior.on_grid:
-            return self.grid.times
+        return self.grid.times if self.findings.on_grid else self.fine_knots
+
+    @cached_property
+    def fine_knots(self) -> np.ndarray:
+        """Times that follow a history which is not on the grid."""
         end = self.grid.end
         tail = end * 100 ** np.linspace(0, 1, 24) ** 2
         # A knot on each side of a fixed jump keeps it sharp.
         breaks = np.outer(self.findings.breaks, [1 - 1e-9, 1])
         return np.unique(np.concatenate([self.grid.resized(end, 200).times, tail, breaks.ravel()]))
+
+    def _counted_loci(self) -> dict[str, Likelihood | None]:
+        counts = {name: x.family.count_loci(x.data) for name, x in self.datasets.items()}
+        return {name: Placeholder(np.zeros(n)) if n > 1 else None for name, n in counts.items()}
+
+    @cached_property
+    def _loci(self) -> dict[str, Likelihood | None]:
+        return {
+            name: each.family.by_locus(each.data, self.grid_of(name))
+            if self.findings.uses[name].by_locus
+            else None
+            for name, each in self.datasets.items()
+        }

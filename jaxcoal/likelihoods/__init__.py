@@ -3,10 +3,11 @@
 from pkgutil import resolve_name
 from typing import Any
 
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
-from jaxcoal.data import Data
+from jaxcoal.data import Data, PosteriorSample
 from jaxcoal.demography import Demography
+from jaxcoal.demography.batches import single
 from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.base import Likelihood, Plan
 from jaxcoal.likelihoods.precision import warn_if_float32
@@ -31,40 +32,53 @@ LIKELIHOODS = {
 }
 
 
-def find_likelihood(data: Data, name: str | None = None) -> tuple[str, type[Likelihood]]:
+def find_likelihood(
+    data: Data, name: str | type[Likelihood] | None = None
+) -> tuple[str, type[Likelihood]]:
     """The named likelihood, or else the first that suits the data."""
     if not isinstance(data, Data):
         raise InputError(f"a {type(data).__name__} is not data", "Pass it to jaxcoal.read first.")
-    if data.kind not in LIKELIHOODS:
+    if isinstance(data, PosteriorSample):
         raise InputError(
             f"{data.describe()} have no joint likelihood",
             "Pass one of data.members, or let jaxcoal.fit pool them.",
         )
-    table = LIKELIHOODS[data.kind]
+    table = LIKELIHOODS.get(data.kind, {})
+    if isinstance(name, type) and issubclass(name, Likelihood):
+        return name.__name__, name
+    if not table:
+        raise InputError(
+            f"jaxcoal has no likelihood for {data.describe()}",
+            "Pass your subclass of jaxcoal.Likelihood as likelihood=.",
+        )
     if name is None:
         name = next(each for each, home in table.items() if resolve_name(home).suits(data))
     return name, resolve_name(choose(table, name, f"likelihood for {data.kind} named"))
 
 
 def log_likelihood(
-    demography: Demography, data: Data, *, likelihood: str | None = None, **options: Any
+    demography: Demography,
+    data: Data,
+    *,
+    likelihood: str | type[Likelihood] | None = None,
+    mutation_rate: ArrayLike | None = None,
+    recombination_rate: ArrayLike | None = None,
+    **options: object,
 ) -> Float[Array, ""]:
     """The log-density of the data. Works under `jit`, `grad`, `hessian` and `vmap`.
 
     Args:
         demography: N(t), in the data's time unit. Pairs coalesce at rate 1 / (ploidy x N).
         data: what `jaxcoal.read` returned.
-        likelihood: a name, to override the one that suits the data.
-        options: `mutation_rate` and `recombination_rate`, per site per unit of time, where the
-            data need them, and the likelihood's own options.
+        likelihood: a name or a class, to override the one that suits the data.
+        mutation_rate, recombination_rate: per site per unit of time, where the data need them.
+        options: the likelihood's own, such as `states`. With `calibrated=True` a composite
+            likelihood is discounted as in a fit; only "marginal" is so by default.
     """
     warn_if_float32()
     _, family = find_likelihood(data, likelihood)
     host_options = accepted(family.prepare, options)
-    rates = {
-        name: value
-        for name, value in options.items()
-        if name.endswith("_rate") or name not in host_options
-    }
-    host_options = {name: value for name, value in host_options.items() if name not in rates}
-    return family.prepare(data, None, **host_options)(demography, **rates)
+    rates: dict[str, Any] = {name: x for name, x in options.items() if name not in host_options}
+    given = {"mutation_rate": mutation_rate, "recombination_rate": recombination_rate}
+    rates |= {name: rate for name, rate in given.items() if rate is not None}
+    return family.prepare(data, None, **host_options)(single(demography), **rates)

@@ -1,16 +1,18 @@
 """What a likelihood must offer for every prior and method to work with it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 import equinox as eqx
+import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxcoal.demography import Demography, Grid
-from jaxcoal.errors import InputError
+from jaxcoal.genealogy.base import LatentGenealogy, Rates
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,13 +55,27 @@ class Plan:
 class Likelihood(eqx.Module):
     """Data digested into arrays, callable as a pure log-density of a demography.
 
+    A subclass defines `plan`, `prepare` and `__call__`. The other members are optional, and
+    provisional: they may change in a later release.
+
     `plan` and `prepare` run on the host. Each receives those of the user's options that it
     names as keyword-only parameters. Array fields hold NumPy arrays; they reach compiled code
     as arguments, so data sets of one shape share one program.
     """
 
-    # The methods that can fit this likelihood, where not all of the general ones can.
-    methods: ClassVar[tuple[str, ...] | None] = None
+    # The genealogy that a sampler must carry, if the data have no density given N(t) alone.
+    latent: ClassVar[type[LatentGenealogy] | None] = None
+    # Whether it holds known coalescent times, so that it jumps when a jump in N passes one.
+    timed: ClassVar[bool] = False
+    # Whether it is the whole density of the data, as a marginal likelihood requires.
+    normalised: ClassVar[bool] = False
+    # Whether its form on a grid has an `em_step`.
+    has_em: ClassVar[bool] = False
+    # The rates that the result of `approximate` depends on; None if there is no surrogate.
+    surrogate_rates: ClassVar[tuple[str, ...] | None] = None
+    # Whether it sees sizes, times and rates only in units of the mutation rate, and takes any
+    # demography even when prepared on a grid. Its surrogate then serves for any of those.
+    rescales: ClassVar[bool] = False
 
     @classmethod
     def suits(cls, data: Any) -> bool:
@@ -80,21 +96,48 @@ class Likelihood(eqx.Module):
         """
         raise NotImplementedError
 
-    def __call__(self, demography: Demography, **rates: Any) -> Float[Array, ""]:
+    def __call__(self, demography: Demography, **rates: ArrayLike) -> Float[Array, ""]:
         """The log-density. Rates are per site per unit of time."""
         raise NotImplementedError
+
+    @classmethod
+    def count_loci(cls, data: Any) -> int:
+        """The independent loci that `by_locus` can keep apart."""
+        return 1
+
+    @classmethod
+    def by_locus(cls, data: Any, grid: Grid | None) -> "Likelihood":
+        """As `prepare`, with a first axis of loci."""
+        raise NotImplementedError
+
+    @classmethod
+    def stack(cls, members: Sequence[Self]) -> Self | None:
+        """Prepared likelihoods as one with a first axis over them; None if they are unlike."""
+
+        def form(member: Self) -> object:
+            leaves, structure = jax.tree.flatten(member)
+            return structure, [x.shape if eqx.is_array(x) else x for x in leaves]
+
+        if any(form(each) != form(members[0]) for each in members):
+            return None
+        return jax.tree.map(lambda *x: jnp.stack(x) if eqx.is_array(x[0]) else x[0], *members)
+
+    @classmethod
+    def sample_times(cls, data: Any) -> list[np.ndarray] | None:
+        """Each locus's ascending sampling times, where they may say something of N."""
+        return None
 
     def sharded(self, mesh: Mesh) -> "Likelihood":
         """The same values, with the data split over devices where that saves work."""
         return self
 
-    def events(self, log_size: np.ndarray, rates: Mapping[str, Any]) -> np.ndarray | None:
+    def events(self, log_size: np.ndarray, rates: Rates) -> np.ndarray | None:
         """(cells,) coalescences, seen or expected, per cell: where the data inform N."""
         return None
 
-    def approximate(self, log_size: np.ndarray, rates: Mapping[str, Any]) -> "Likelihood":
+    def approximate(self, log_size: np.ndarray, rates: Rates) -> "Likelihood":
         """A cheap surrogate near (cells,) `log_size` and `rates`, for the surrogate method."""
-        raise InputError("this likelihood has no surrogate", "Use --method nuts.")
+        raise NotImplementedError
 
     def em_step(
         self,
@@ -107,9 +150,18 @@ class Likelihood(eqx.Module):
 
         Returns the new log sizes, all rates, and the log-likelihood before the update.
         """
-        raise InputError("this likelihood has no EM algorithm", "Use --method ml.")
+        raise NotImplementedError
 
 
-def as_arrays(rates: Mapping[str, Any]) -> dict[str, np.ndarray]:
+class Placeholder(Likelihood):
+    """Holds a data set's place in a model while its likelihood is not wanted."""
+
+    zero: Float[np.ndarray, "*loci"] = eqx.field(default_factory=lambda: np.zeros(()))
+
+    def __call__(self, demography: Demography, **rates: ArrayLike) -> Float[Array, ""]:
+        return jnp.asarray(self.zero)
+
+
+def as_arrays(rates: Rates) -> dict[str, np.ndarray]:
     """Rates as compiled code takes them, so that a new value does not compile a new program."""
     return {name: np.asarray(value, dtype=float) for name, value in rates.items()}

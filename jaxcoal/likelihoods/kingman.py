@@ -1,20 +1,26 @@
 """Kingman's coalescent: the density of labelled, dated genealogies of independent loci."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from types import ModuleType
+from typing import Any, ClassVar, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from jaxcoal.data import Genealogies
 from jaxcoal.demography import Demography, Grid, PiecewiseConstant
-from jaxcoal.likelihoods.base import Likelihood, Plan
-from jaxcoal.likelihoods.padding import padded
+from jaxcoal.likelihoods.base import Likelihood, Plan, Rates
+from jaxcoal.runtime.padding import size_class
 
 
 class Kingman(Likelihood):
     """Each merger has density 1 / (ploidy x N), and each pair of lineages that hazard."""
+
+    timed: ClassVar[bool] = True
+    has_em: ClassVar[bool] = True
+    normalised: ClassVar[bool] = True
 
     @classmethod
     def plan(cls, data: Genealogies) -> Plan:
@@ -34,16 +40,23 @@ class Kingman(Likelihood):
 
     @classmethod
     def prepare(cls, data: Genealogies, grid: Grid | None = None) -> "Kingman":
-        if grid is not None:
-            return cell_statistics(data, grid.times)
-        times, changes = _pair_changes(data)
-        knots, index = np.unique(times, return_inverse=True)
-        return KingmanEvents(
-            knots=padded(knots, knots[-1]),
-            pairs=padded(np.cumsum(np.bincount(index, changes))),
-            counts=padded(np.bincount(index, changes < 0)),
-            ploidy=np.asarray(float(data.ploidy)),
-        )
+        return _digest(*_pair_changes(data), grid, data.ploidy)
+
+    @classmethod
+    def count_loci(cls, data: Genealogies) -> int:
+        return len(data.tips)
+
+    @classmethod
+    def by_locus(cls, data: Genealogies, grid: Grid | None) -> "Kingman":
+        ends = np.cumsum(2 * (data.tips - 1))[:-1]
+        times, changes = (np.split(each, ends) for each in _serial_pair_changes(data))
+        length = size_class(2 * data.tips.max() if data.sample_times.any() else data.tips.max())
+        loci = [_digest(*x, grid, data.ploidy, length) for x in zip(times, changes, strict=True)]
+        return jax.tree.map(lambda *arrays: np.stack(arrays), *loci)
+
+    @classmethod
+    def sample_times(cls, data: Genealogies) -> list[np.ndarray]:
+        return np.split(data.sample_times, np.cumsum(data.tips)[:-1])
 
 
 class KingmanCells(Kingman):
@@ -55,15 +68,15 @@ class KingmanCells(Kingman):
         constant: the density's term that is free of N.
     """
 
-    counts: Any
-    exposure: Any
-    constant: Any = 0.0
+    counts: np.ndarray
+    exposure: np.ndarray
+    constant: np.ndarray
 
     def __call__(self, demography: PiecewiseConstant) -> Float[Array, ""]:  # type: ignore[override]
         sizes = jnp.asarray(demography.sizes)
         return self.constant - jnp.sum(self.counts * jnp.log(sizes) + self.exposure / sizes)
 
-    def events(self, log_size: np.ndarray, rates: Mapping[str, Any]) -> np.ndarray:
+    def events(self, log_size: np.ndarray, rates: Rates) -> np.ndarray:
         return np.asarray(self.counts)
 
     def em_step(
@@ -90,10 +103,22 @@ class KingmanEvents(Kingman):
         counts: coalescences at each knot.
     """
 
-    knots: Any
-    pairs: Any
-    counts: Any
-    ploidy: Any
+    knots: np.ndarray
+    pairs: np.ndarray
+    counts: np.ndarray
+    ploidy: np.ndarray
+
+    @classmethod
+    def stack(cls, members: Sequence[Self]) -> Self | None:
+        length = max(len(each.knots) for each in members)
+        return super().stack([each.padded_to(length, jnp) for each in members])
+
+    def padded_to(self, length: int, numpy: ModuleType) -> Self:
+        """The same density with `length` knots, by NumPy or JAX's version of it."""
+        extra = (0, length - len(self.knots))
+        knots = numpy.pad(self.knots, extra, "edge")
+        pairs, counts = numpy.pad(self.pairs, extra), numpy.pad(self.counts, extra)
+        return type(self)(knots, pairs, counts, self.ploidy)
 
     def __call__(self, demography: Demography) -> Float[Array, ""]:  # type: ignore[override]
         if isinstance(demography, PiecewiseConstant) and all(
@@ -127,7 +152,25 @@ def cell_statistics(data: Genealogies, starts: np.ndarray) -> KingmanCells:
     return bin_events(times, changes, changes < 0, starts, data.ploidy)
 
 
-def bin_events(times: Any, changes: Any, mergers: Any, starts: Any, ploidy: Any) -> KingmanCells:
+def _digest(
+    times: np.ndarray, changes: np.ndarray, grid: Grid | None, ploidy: int, length: int = 0
+) -> Kingman:
+    """From `_pair_changes`. Without a grid it has `length` knots, or a size class of its own."""
+    if grid is not None:
+        return bin_events(times, changes, changes < 0, grid.times, ploidy)
+    knots, index = np.unique(times, return_inverse=True)
+    pairs, counts = np.cumsum(np.bincount(index, changes)), np.bincount(index, changes < 0)
+    events = KingmanEvents(knots, pairs, counts, np.asarray(float(ploidy)))
+    return events.padded_to(length or size_class(len(knots)), np)
+
+
+def bin_events(
+    times: np.ndarray,
+    changes: np.ndarray,
+    mergers: np.ndarray,
+    starts: np.ndarray,
+    ploidy: float | np.ndarray,
+) -> KingmanCells:
     """Cell statistics from the change in pairs, and the number of mergers, at each time."""
     cell = np.searchsorted(starts, times, side="right") - 1
     pairs_at_end = np.cumsum(np.bincount(cell, changes, len(starts)))
@@ -141,11 +184,17 @@ def bin_events(times: Any, changes: Any, mergers: Any, starts: Any, ploidy: Any)
 
 def _pair_changes(data: Genealogies) -> tuple[np.ndarray, np.ndarray]:
     """Times at which a locus's number of pairs changes, and by how much. Mergers are negative."""
+    if np.ptp(data.sample_times) > 0:
+        return _serial_pair_changes(data)
     mergers = data.tips - 1
-    if np.ptp(data.sample_times) == 0:
-        spare = np.repeat(np.cumsum(mergers), mergers) - np.arange(mergers.sum())
-        times = np.append(data.coalescent_times, data.sample_times[0])
-        return times, np.append(-spare, spare.sum()).astype(float)
+    spare = np.repeat(np.cumsum(mergers), mergers) - np.arange(mergers.sum())
+    times = np.append(data.coalescent_times, data.sample_times[0])
+    return times, np.append(-spare, spare.sum()).astype(float)
+
+
+def _serial_pair_changes(data: Genealogies) -> tuple[np.ndarray, np.ndarray]:
+    """The same, locus after locus, with two entries for each merger."""
+    mergers = data.tips - 1
     times = np.concatenate([data.entry_times, data.coalescent_times])
     steps = np.repeat([1, -1], mergers.sum())
     locus = np.tile(np.repeat(np.arange(len(mergers)), mergers), 2)

@@ -6,7 +6,7 @@ curvature of the likelihood equal to the variance of its score.
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from jaxtyping import Array
@@ -17,9 +17,9 @@ from jaxcoal.demography import Demography, Grid
 from jaxcoal.likelihoods.base import Likelihood, Plan
 from jaxcoal.likelihoods.kingman import KingmanEvents, bin_events
 from jaxcoal.likelihoods.linkage import span_per_event
-from jaxcoal.likelihoods.padding import padded
 from jaxcoal.likelihoods.smc_prime.defaults import UNUSED_RATE, base_plan
 from jaxcoal.likelihoods.smc_prime.timeline import timeline
+from jaxcoal.runtime.padding import padded
 
 _LEAST_BLOCKS, _MOST_BLOCKS, _TREES_PER_BLOCK = 10, 50, 200
 _AGE_CLASSES = 60
@@ -28,7 +28,10 @@ _AGE_CLASSES = 60
 class Marginal(Likelihood):
     """Kingman's density of each tree, weighted by its span. It ignores the recombination rate."""
 
-    kingman: Any
+    timed: ClassVar[bool] = True
+    has_em: ClassVar[bool] = True
+
+    kingman: Likelihood
 
     @classmethod
     def plan(cls, data: LocalTrees, *, recombination_rate: float | None = None) -> Plan:

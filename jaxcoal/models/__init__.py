@@ -3,10 +3,11 @@
 from jaxcoal.models.base import Flat, Frame, Prior
 from jaxcoal.models.coalescent import Coalescent
 from jaxcoal.models.datasets import Dataset
-from jaxcoal.models.demes_model import DemesModel
-from jaxcoal.models.observing import observe, prepare
-from jaxcoal.models.parametric import ConstantSize, ExponentialGrowth, LogisticGrowth
-from jaxcoal.models.smoothing import (
+from jaxcoal.models.observing import observe
+from jaxcoal.models.prepared import prepare
+from jaxcoal.models.priors.demes_model import DemesModel
+from jaxcoal.models.priors.parametric import ConstantSize, ExponentialGrowth, LogisticGrowth
+from jaxcoal.models.priors.smoothing import (
     Brownian,
     IntegratedBrownian,
     OrnsteinUhlenbeck,

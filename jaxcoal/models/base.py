@@ -8,12 +8,18 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxcoal.demography import Demography, Grid, PiecewiseConstant
 
 # Standard deviation of the level of log N about the rough size: a factor of 150 either way.
 LEVEL_SD = 5.0
+
+
+def sample_from(name: str, prior: dist.Distribution, start: ArrayLike, **hints: object) -> Array:
+    """`numpyro.sample`, with a first guess and any of the other hints that `Prior` lists."""
+    infer: Any = {"start": start, **hints}
+    return jnp.asarray(numpyro.sample(name, prior, infer=infer))
 
 
 class Frame(eqx.Module):
@@ -64,7 +70,7 @@ class Prior(eqx.Module):
     def __call__(self, frame: Frame) -> Demography:
         raise NotImplementedError
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         """Its options, for run.json."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
@@ -84,8 +90,7 @@ class GridPrior(Prior):
         raise NotImplementedError
 
     def __call__(self, frame: Frame) -> PiecewiseConstant:
-        start: Any = {"start": jnp.full(frame.cells, frame.log_size)}
-        log_size = numpyro.sample("log_size", self.field(frame), infer=start)
+        log_size = sample_from("log_size", self.field(frame), jnp.full(frame.cells, frame.log_size))
         return PiecewiseConstant(frame.times, jnp.exp(log_size))
 
 
@@ -105,7 +110,6 @@ class Flat(Prior):
     def __call__(self, frame: Frame) -> PiecewiseConstant:
         groups = self.cell_groups(frame.cells)
         shape = (int(groups.max()) + 1,)
-        start: Any = {"start": jnp.full(shape, frame.log_size)}
         flat = dist.ImproperUniform(dist.constraints.real, (), shape)
-        shared = jnp.asarray(numpyro.sample("_log_size", flat, infer=start))
+        shared = sample_from("_log_size", flat, jnp.full(shape, frame.log_size))
         return PiecewiseConstant(frame.times, jnp.exp(shared[groups]))

@@ -1,21 +1,26 @@
 """Several data sets in one fit, each with its own ploidy, rates and likelihood."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
+from numpyro.distributions import Distribution
 
 from jaxcoal.data import Data
+from jaxcoal.data.base import Alert
+from jaxcoal.demography import Grid
 from jaxcoal.errors import InputError
 from jaxcoal.likelihoods import Likelihood, Plan, find_likelihood
+from jaxcoal.models.rates import Rate, UnknownRate, in_words, median_of
 from jaxcoal.options import accepted, keywords, refuse_unused
 
 # Dates of the youngest samples that differ by less than this many years are the same day.
 _SAME_DATE = 0.003
 
 
+@dataclass(init=False, eq=False)
 class Dataset:
     """One of several data sets of a fit, with the options that apply to it alone.
 
@@ -24,25 +29,70 @@ class Dataset:
         share: the share of the N individuals that pass this locus on, so that its lineages
             coalesce at rate 1 / (ploidy x share x N). It is 0.5 for mitochondria (ploidy 1) and
             0.75 for the X chromosome (ploidy 2) where the sexes are equally many.
-        likelihood: a name, to override the one that suits the data.
-        options: `mutation_rate`, `recombination_rate` and the likelihood's own options.
+        likelihood: a name or a subclass of `Likelihood`, to override the one that suits the data.
+        mutation_rate, recombination_rate: per site per unit of time. Each is a number, or a
+            NumPyro distribution if it is uncertain.
+        options: the likelihood's own.
     """
 
+    data: Data
+    share: float
+    family: type[Likelihood]
+    options: dict[str, object]  # with its median for a rate that has a prior
+    rate_priors: dict[str, Distribution]
+
     def __init__(
-        self, data: Data, *, share: float = 1.0, likelihood: str | None = None, **options: Any
+        self,
+        data: Data,
+        *,
+        share: float = 1.0,
+        likelihood: str | type[Likelihood] | None = None,
+        mutation_rate: Rate | None = None,
+        recombination_rate: Rate | None = None,
+        **options: object,
     ) -> None:
         if not 0 < share < np.inf:
             raise InputError(f"share is {share}", "Give a positive number.")
         self.data, self.share = data, float(share)
         self.likelihood, self.family = find_likelihood(data, likelihood)
+        options |= {"mutation_rate": mutation_rate, "recombination_rate": recombination_rate}
         self.options = {name: value for name, value in options.items() if value is not None}
-        known = keywords(self.family.plan) | keywords(self.family.prepare)
-        refuse_unused(self.options, known, data.describe())
+        refuse_unused(self.options, options_of(self.family), data.describe())
+        self.rate_priors = {n: x for n, x in options.items() if isinstance(x, Distribution)}
+        self.options |= {name: median_of(prior, name) for name, prior in self.rate_priors.items()}
 
     @cached_property
     def plan(self) -> Plan:
         """The defaults that these data would have alone."""
-        return self.family.plan(self.data, **accepted(self.family.plan, self.options))
+        plan = self.family.plan(self.data, **accepted(self.family.plan, self.options))
+        for name in self.rate_priors.keys() - plan.known_rates.keys():
+            raise InputError(
+                f"{name} has a prior, but the likelihood of {self.data.describe()} ignores it",
+                "Leave it out.",
+            )
+        return plan
+
+    @property
+    def known_rates(self) -> dict[str, np.ndarray]:
+        """As compiled code takes them, so that a new value does not compile a new program."""
+        rates = self.plan.known_rates.items()
+        return {n: np.asarray(x, dtype=float) for n, x in rates if n not in self.rate_priors}
+
+    @property
+    def unknown_rates(self) -> dict[str, UnknownRate]:
+        """Those with a prior of the user's, and those that the likelihood estimates unasked."""
+        rough = {**{n: self.plan.known_rates[n] for n in self.rate_priors}, **self.plan.free_rates}
+        priors = self.rate_priors
+        return {n: UnknownRate(np.asarray(x, dtype=float), priors.get(n)) for n, x in rough.items()}
+
+    def prepare(self, grid: Grid | None) -> Likelihood:
+        """The likelihood, calibrated for inference whether or not there is a grid."""
+        options = accepted(self.family.prepare, {"calibrated": True, **self.options})
+        return self.family.prepare(self.data, grid, **options)
+
+    def settings(self) -> dict[str, object]:
+        """The options, for run.json."""
+        return self.options | {name: in_words(prior) for name, prior in self.rate_priors.items()}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -50,76 +100,74 @@ class Combined(Data):
     """Independent data sets on one time axis.
 
     Attributes:
-        parts: each as the keyword arguments of its `Dataset`.
         named: whether they came as a mapping; otherwise they are "data1", "data2" and so on.
     """
 
     kind: ClassVar[str] = "combined"
 
-    parts: Mapping[str, Mapping[str, Any]]
+    datasets: Mapping[str, Dataset]
     named: bool
 
-    @cached_property
-    def datasets(self) -> dict[str, Dataset]:
-        """The parts by name."""
-        return {name: Dataset(**part) for name, part in self.parts.items()}
-
     def describe(self) -> str:
-        shown = [part["data"].describe() for part in list(self.parts.values())[:3]]
-        more = f"; and {len(self.parts) - 3:,} more" if len(self.parts) > 3 else ""
-        return (
-            f"{len(self.parts):,} data set{'s' * (len(self.parts) > 1)} ({'; '.join(shown)}{more})"
-        )
+        count = len(self.datasets)
+        shown = [each.data.describe() for each in list(self.datasets.values())[:3]]
+        more = f"; and {count - 3:,} more" if count > 3 else ""
+        return f"{count:,} data set{'s' * (count > 1)} ({'; '.join(shown)}{more})"
 
 
-def as_data(given: Any) -> Any:
-    """A `Dataset`, or a list or mapping of data, as one `Combined`. All else passes through."""
+FitData = Data | Dataset | Sequence[Data | Dataset] | Mapping[str, Data | Dataset]
+
+
+def options_of(family: type[Likelihood]) -> set[str]:
+    """The names of the options that a likelihood takes."""
+    return keywords(family.plan) | keywords(family.prepare)
+
+
+def as_data(given: FitData) -> Data:
+    """A `Dataset`, or a list or mapping of data, as one `Combined`. Data pass through."""
     if isinstance(given, Dataset):
         given = [given]
     if not isinstance(given, list | tuple | Mapping):
+        if not isinstance(given, Data):
+            raise InputError(
+                f"a {type(given).__name__} is not data", "Pass it to jaxcoal.read first."
+            )
         return given
     if not given:
         raise InputError("there are no data sets", "Give at least one.")
     pairs = given.items() if isinstance(given, Mapping) else _numbered(given)
     sets = {str(name): x if isinstance(x, Dataset) else Dataset(x) for name, x in pairs}
     members = {name: each.data for name, each in sets.items()}
-    _check_kinds(members)
+    if len({id(data) for data in members.values()}) < len(members):
+        raise InputError("one data set is given twice", "Give independent data sets.")
     return Combined(
-        parts={
-            name: {"data": x.data, "share": x.share, "likelihood": x.likelihood, **x.options}
-            for name, x in sets.items()
-        },
+        datasets=sets,
         named=isinstance(given, Mapping),
         ploidy=max(each.ploidy for each in members.values()),
         time_unit=_one_time_unit(members),
         most_recent_date=_one_date(members),
-        notes=tuple(f"{name}: {text}" for name, x in members.items() for text in x.notes),
-        warnings=tuple(f"{name}: {text}" for name, x in members.items() for text in x.warnings),
+        notes=tuple(labelled(n, text) for n, x in members.items() for text in x.notes),
+        warnings=tuple(labelled(n, text) for n, x in members.items() for text in x.warnings),
         sources=tuple(source for each in members.values() for source in each.sources),
     )
 
 
-def prepared_likelihood(
-    family: type[Likelihood], data: Data, grid: Any, options: Mapping[str, Any]
-) -> Likelihood:
-    """`family.prepare`, calibrated for inference whether or not there is a grid."""
-    return family.prepare(data, grid, **accepted(family.prepare, {"calibrated": True, **options}))
+def labelled(name: str, remark: str) -> str:
+    """A note or a warning, led by the name of its data set if that has one."""
+    if not name:
+        return remark
+    if isinstance(remark, Alert):
+        return Alert(f"{name}: {remark}", f"{name}: {remark.headline}")
+    return f"{name}: {remark}"
 
 
-def _numbered(items: Any) -> list[tuple[str, Any]]:
+def prefixed(name: str, quantity: str) -> str:
+    """What a quantity of one data set is called in the result."""
+    return f"{name}_{quantity}" if name else quantity
+
+
+def _numbered(items: Sequence[Data | Dataset]) -> list[tuple[str, Data | Dataset]]:
     return [(f"data{number}", each) for number, each in enumerate(items, start=1)]
-
-
-def _check_kinds(members: Mapping[str, Data]) -> None:
-    for name, data in members.items():
-        if data.kind == "haplotypes":
-            raise InputError(
-                f"the haplotypes of {name} cannot be combined with other data, as their "
-                "genealogy is unknown",
-                "Fit them alone, or give a tree in their place.",
-            )
-    if len({id(data) for data in members.values()}) < len(members):
-        raise InputError("one data set is given twice", "Give independent data sets.")
 
 
 def _one_time_unit(members: Mapping[str, Data]) -> str | None:

@@ -1,105 +1,231 @@
-"""Every likelihood as a NumPyro factor."""
+"""Every likelihood as a site of a NumPyro model, alone or in a plate."""
 
-from collections.abc import Mapping
-from typing import Any
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 from jaxtyping import Array, ArrayLike, Float
+from numpyro.distributions import Distribution, Unit
+from numpyro.primitives import _PYRO_STACK
 
 from jaxcoal.data import Data
-from jaxcoal.demography import Demography, PiecewiseConstant
+from jaxcoal.demography import Demography, Grid
+from jaxcoal.demography.batches import batch_shape, map_batch, member
 from jaxcoal.errors import InputError
-from jaxcoal.likelihoods import Likelihood, find_likelihood
-from jaxcoal.likelihoods.base import as_arrays
+from jaxcoal.likelihoods import Likelihood
 from jaxcoal.likelihoods.precision import warn_if_float32
 from jaxcoal.models.base import Frame
-from jaxcoal.models.datasets import Dataset, prepared_likelihood
+from jaxcoal.models.datasets import Dataset, prefixed
+from jaxcoal.models.prepared import MOST_LOCI, Prepared, scaled
+from jaxcoal.models.rates import Rate
+
+Observable = Prepared | Data | Sequence[Prepared | Data] | Mapping[str, Prepared | Data]
+Trace = Mapping[str, dict[str, Any]]
 
 
-class Prepared(eqx.Module):
-    """Data digested into arrays. Pass it to compiled code as an argument.
+class Term(NamedTuple):
+    """The arguments of one data set's likelihood. The demography is scaled by its share."""
 
-    Calling it with a demography, and any rates, gives the log-likelihood.
+    demography: Demography
+    rates: dict[str, ArrayLike]
+
+
+@dataclass(frozen=True)
+class Observation:
+    """What one call of `observe` was given.
 
     Attributes:
-        frame: the data's time grid and rough size, for a prior.
-        rates: those given with the data. Rates given in a call replace them.
-        share: see `Dataset`; None for 1.
-        mutation_scaled: the grid is in units of an unknown mutation rate.
+        rates: all those of each member.
+        by_locus: the demography and rates may differ between the loci of the one member.
     """
 
-    likelihood: Likelihood
-    frame: Frame
-    rates: Mapping[str, Any]
-    share: Any = None
-    mutation_scaled: bool = eqx.field(static=True, default=False)
+    members: Sequence[Prepared]
+    demography: Demography
+    rates: Sequence[dict[str, ArrayLike]]
+    by_locus: bool
 
-    def __call__(self, demography: Demography, **rates: Any) -> Float[Array, ""]:
-        if self.mutation_scaled and "mutation_rate" in rates:
-            raise InputError(
-                "the model sets a mutation rate, but the data were given none to scale time by",
-                "Give a rough mutation_rate= to jaxcoal.fit or jaxcoal.models.prepare too.",
-            )
-        if self.share is not None:
-            demography = _scaled(demography, self.share)
-        return self.likelihood(demography, **{**self.rates, **rates})
+    def term(self, index: int) -> Term:
+        """Of one member."""
+        history = member(self.demography, index)
+        return Term(scaled(history, self.members[index].share), self.rates[index])
+
+    def log_likelihoods(self) -> Float[Array, " parts"]:
+        """One for each member, or for each locus."""
+        first, count = self.members[0], len(self.members)
+        if self.by_locus:
+            assert first.loci is not None
+            return _of_batch(first.loci, self.demography, first.share, self.rates[0])
+        if count > 1 and (stack := self._stack()) is not None:
+            own = [1.0 if each.share is None else each.share for each in self.members]
+            shares = None if all(each.share is None for each in self.members) else jnp.array(own)
+            rates = jax.tree.map(lambda *x: jnp.stack(x), *self.rates)
+            return _of_batch(stack, self.demography, shares, rates)
+        pairs = zip(self.members, map(self.term, range(count)), strict=True)
+        return jnp.stack([each.likelihood(term.demography, **term.rates) for each, term in pairs])
+
+    def of_loci(self, index: int) -> Float[Array, " loci"]:
+        """The log-likelihood of each locus of a member; just one if they are not kept apart."""
+        each, (demography, rates) = self.members[index], self.term(index)
+        if each.loci is None:
+            return each.likelihood(demography, **rates)[None]
+        return _of_batch(each.loci, demography, None, rates)
+
+    def _stack(self) -> Likelihood | None:
+        """The members as one likelihood, which is traced and compiled once."""
+        kinds = {type(each.likelihood) for each in self.members}
+        names = {tuple(sorted(rates)) for rates in self.rates}
+        if len(kinds) > 1 or len(names) > 1 or any(map(jnp.ndim, jax.tree.leaves(self.rates))):
+            return None
+        return kinds.pop().stack([each.likelihood for each in self.members])
 
 
-def prepare(data: Data, **options: Any) -> Prepared:
-    """Digest data once, for any demography. The options are those of `Dataset`.
+class _Factor(Unit):
+    """Its `observation` is no field of the pytree, and so does not leave a `scan` or the like."""
 
-    Composite likelihoods are calibrated as in `jaxcoal.fit`.
-    """
-    warn_if_float32()
-    dataset = Dataset(data, **options)
-    plan = dataset.plan
-    return Prepared(
-        prepared_likelihood(dataset.family, data, None, dataset.options),
-        Frame.of(plan.grid, plan.size / dataset.share, plan.change),
-        as_arrays(plan.known_rates),
-        None if dataset.share == 1 else np.asarray(dataset.share),
-        plan.size_unit is not None,
-    )
+    observation: Observation | None = None
 
 
-def observe(name: str, demography: Demography, data: Prepared | Data, **rates: Any) -> None:
-    """Add the likelihood of trees, local trees or genomes to a NumPyro model.
+def observe(
+    name: str,
+    demography: Demography,
+    data: Observable,
+    *,
+    mutation_rate: Rate | None = None,
+    recombination_rate: Rate | None = None,
+    **other_rates: Rate,
+) -> None:
+    """Add the likelihood of data to a NumPyro model.
+
+    Inside a plate, each element is one data set of a list, or one locus of a data set. The
+    demography and the rates may then be drawn in that plate, and so differ between elements.
 
     Args:
-        name: of the factor's site.
+        name: of the site.
         demography: N(t), in the data's time unit.
-        data: from `prepare`, or as `jaxcoal.fit` hands them to a model. Small data may come
-            straight from `jaxcoal.read`; they then become constants of the compiled program.
-        rates: `mutation_rate` and `recombination_rate`, per site per unit of time, where the
-            data need them. They may be sampled.
+        data: as `jaxcoal.fit` hands them to a model, or from `prepare`; or a list or dictionary
+            of those. Haplotypes must come from `jaxcoal.fit`, which samples their genealogy. Small
+            data may come straight from `jaxcoal.read`, as constants of the compiled program.
+        mutation_rate, recombination_rate: per site per unit of time, where the data need them.
+            A distribution is sampled, as the site NAME_RATE. By default, those given with the data.
+        other_rates: any that a likelihood of your own takes.
     """
-    likelihood: Any = data
-    if not isinstance(data, Prepared):
-        warn_if_float32()
-        with jax.ensure_compile_time_eval():
-            likelihood = prepared_likelihood(find_likelihood(data)[1], data, None, {})
-    numpyro.factor(name, likelihood(demography, **rates))
+    plates = [each for each in _PYRO_STACK if isinstance(each, numpyro.plate)]
+    width = _width(name, plates, demography)
+    listed = list(data.values()) if isinstance(data, Mapping) else data
+    items = listed if isinstance(listed, Sequence) and not isinstance(listed, str) else [listed]
+    by_locus = len(items) == 1 < width
+    members = [each if isinstance(each, Prepared) else _constant(each, by_locus) for each in items]
+    _check_count(name, width, members, bool(plates))
+    given = {"mutation_rate": mutation_rate, "recombination_rate": recombination_rate}
+    drawn = {
+        rate: _value(name, rate, value)
+        for rate, value in (given | other_rates).items()
+        if value is not None
+    }
+    outside, rates = [each.name for each in plates], []
+    for index, each in enumerate(members):
+        own = drawn if len(members) == 1 else _element(drawn, index, len(members))
+        label = each.name if each.name is not None else name + str(index + 1) * (len(members) > 1)
+        own = own | {
+            rate: unknown.draw(prefixed(label, rate), outside)
+            for rate, unknown in each.unknown.items()
+            if rate not in own
+        }
+        rates.append(each.used_with(own))
+    observation = Observation(members, demography, rates, by_locus)
+    values = observation.log_likelihoods()
+    sizes = [plate.subsample_size for plate in plates]
+    factor = _Factor(values if len(values) in sizes else values.sum())
+    factor.observation = observation
+    numpyro.sample(name, factor, obs=factor.sample(None), infer={"is_auxiliary": True})
 
 
-def _scaled(demography: Demography, factor: Any) -> Demography:
-    if isinstance(demography, PiecewiseConstant):
-        return PiecewiseConstant(demography.times, demography.sizes * factor)
-    return _Scaled(demography, factor)
+def observations(trace: Trace) -> Iterator[tuple[dict[str, Any], Observation]]:
+    """The sites of a trace that `observe` made, unless a mask has wrapped them."""
+    for site in trace.values():
+        if isinstance(factor := site.get("fn"), _Factor) and factor.observation is not None:
+            yield site, factor.observation
 
 
-class _Scaled(Demography):
-    whole: Demography
-    factor: Any
+def terms(trace: Trace, names: Sequence[str]) -> dict[str, Term]:
+    """Of the named data sets of a fit, each of which the model observes once."""
+    return {
+        each.name: observation.term(index)
+        for _, observation in observations(trace)
+        for index, each in enumerate(observation.members)
+        if each.name is not None and each.name in names
+    }
 
-    def log_size(self, times: ArrayLike) -> Float[Array, "..."]:
-        return self.whole.log_size(times) + jnp.log(self.factor)
 
-    def intensity(self, times: ArrayLike) -> Float[Array, "..."]:
-        return self.whole.intensity(times) / self.factor
+def _width(name: str, plates: Sequence[numpyro.plate], demography: Demography) -> int:
+    """How many elements the plate, or else the demography, has."""
+    wide = [plate for plate in plates if plate.subsample_size > 1]
+    shape = tuple(size for size in batch_shape(demography) if size > 1)
+    if len(wide) > 1 or len(shape) > 1 or any(plate.dim != -1 for plate in wide):
+        raise InputError(
+            f"{name} is observed along several axes, so its data would count more than once",
+            "Call observe inside one plate at most, of dim=-1.",
+        )
+    if wide and shape and shape[0] != wide[0].subsample_size:
+        raise InputError(
+            f"{name} has {shape[0]} histories in a plate of {wide[0].subsample_size}",
+            "Draw the demography's parameters in that plate, or outside any.",
+        )
+    return wide[0].subsample_size if wide else math.prod(shape)
 
-    def breakpoints(self) -> Float[Array, " breaks"]:
-        return self.whole.breakpoints()
+
+def _check_count(name: str, width: int, members: Sequence[Prepared], in_plate: bool) -> None:
+    if not members:
+        raise InputError(f"{name} is given no data", "Give at least one data set.")
+    loci = members[0].loci if len(members) == 1 else None
+    count = len(members) if loci is None else _length(loci)
+    if width not in (1, count):
+        where = f"in a plate of {width}" if in_plate else f"under {width} histories"
+        raise InputError(
+            f"{name} is observed {where}, but its data have {count} part(s), and would count "
+            "more than once",
+            f"Move observe out of the plate, or give it {width} data sets in a list, or one of "
+            f"{width} independent trees (at most {MOST_LOCI:,} outside jaxcoal.fit).",
+        )
+
+
+def _constant(data: Data, by_locus: bool) -> Prepared:
+    warn_if_float32()
+    with jax.ensure_compile_time_eval():
+        dataset = Dataset(data)
+        split = by_locus and dataset.family.count_loci(data) > 1
+        loci = dataset.family.by_locus(data, None) if split else None
+        return Prepared(dataset.prepare(None), Frame.of(Grid([0.0]), 1.0), {}, {}, loci=loci)
+
+
+def _value(name: str, rate: str, value: Rate) -> ArrayLike:
+    if isinstance(value, Distribution):
+        return jnp.asarray(numpyro.sample(prefixed(name, rate), value))
+    return jnp.asarray(value) if isinstance(value, Sequence) else value
+
+
+def _element(rates: Mapping[str, ArrayLike], index: int, count: int) -> dict[str, ArrayLike]:
+    return {n: jnp.broadcast_to(x, count)[index] if np.ndim(x) else x for n, x in rates.items()}
+
+
+def _length(batch: Likelihood) -> int:
+    return len(jax.tree.leaves(batch)[0])
+
+
+def _of_batch(
+    batch: Likelihood,
+    demography: Demography,
+    shares: ArrayLike | None,
+    rates: Mapping[str, ArrayLike],
+) -> Float[Array, " parts"]:
+    def one(history: Demography, likelihood: Likelihood, numbers: tuple[Any, ...]) -> Array:
+        return likelihood(scaled(history, numbers[0]), **numbers[1])
+
+    shape = (_length(batch),)
+    numbers = jax.tree.map(lambda x: jnp.broadcast_to(x, shape), (shares, dict(rates)))
+    return map_batch(one, demography, shape, batch, numbers)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import jax.numpy as jnp
 import numpy as np
 import numpyro
@@ -8,7 +10,6 @@ from scipy import stats
 import jaxcoal
 from jaxcoal import InputError, models
 from jaxcoal.data import Genealogies
-from jaxcoal.data.haplotypes import Haplotypes
 from jaxcoal.fitting.choices import Choices, decide
 from jaxcoal.inference.problem import Settings
 from tests.reference.monte_carlo import assert_quantiles
@@ -111,7 +112,7 @@ def test_a_changed_global_reaches_the_next_fit():
 
 
 def test_a_factor_in_a_prior_counts_as_prior():
-    """The sampler of haplotypes keeps only that part."""
+    """Maximum likelihood drops that part."""
 
     def prior():
         level = numpyro.sample("level", dist.Normal())
@@ -119,7 +120,8 @@ def test_a_factor_in_a_prior_counts_as_prior():
         return jaxcoal.Constant(jnp.exp(level))
 
     target = decide(TREE, Choices(prior=prior)).problem.target(Settings())
-    assert target.log_parts(np.zeros(1))[0] == pytest.approx(stats.norm.logpdf(0) - 7)
+    likelihood = replace(target, use_prior=False).log_density(np.zeros(1))
+    assert target.log_density(np.zeros(1)) - likelihood == pytest.approx(stats.norm.logpdf(0) - 7)
 
 
 def constant(*data):
@@ -140,9 +142,3 @@ def constant(*data):
 def test_models_that_cannot_work_are_refused(options, cause):
     with pytest.raises(InputError, match=cause):
         jaxcoal.fit(TREE, **options)
-
-
-def test_a_whole_model_of_haplotypes_is_pointed_to_a_prior():
-    haplotypes = Haplotypes.from_matrix(np.array([[0, 1], [1, 0], [0, 0]]), sequence_length=1)
-    with pytest.raises(InputError, match="as prior="):
-        jaxcoal.fit(haplotypes, model=constant, mutation_rate=1.0)

@@ -13,7 +13,7 @@ from jaxcoal import models
 from jaxcoal.data import Genealogies
 from jaxcoal.data.haplotypes import Haplotypes
 from jaxcoal.errors import InputError
-from jaxcoal.models.walks import ScaledNormal
+from jaxcoal.models.priors.walks import ScaledNormal
 from tests.reference.kingman import log_density
 from tests.reference.monte_carlo import assert_quantiles
 

@@ -42,6 +42,7 @@ def around_optimum(target: Target, mode: Mode, settings: Settings) -> Estimate:
         unknown = ~(values["log_size"].std(axis=0) < _UNKNOWN_SD)
     estimate = Estimate(
         draws=as_chains({name: x[1:] for name, x in values.items()}, settings.chains),
+        positions=(mode.position + offsets[1:]).reshape(settings.chains, DRAWS_PER_CHAIN, -1),
         point={name: x[0] for name, x in values.items()},
         converged=mode.converged,
         notes=["The band comes from the Hessian at the optimum, and is normal in log N."],
@@ -49,7 +50,7 @@ def around_optimum(target: Target, mode: Mode, settings: Settings) -> Estimate:
     if target.knots is None and unknown.any():
         estimate.draws["log_size"][..., unknown] = estimate.point["log_size"][unknown] = np.nan
         estimate.warnings.append(
-            f"The data do not bound N in {unknown.sum()} of {len(unknown)} cells, which are "
+            f"The data do not bound N in {unknown.sum()} of {unknown.size} cells, which are "
             "reported as unknown. Use fewer cells, or a method that smooths."
         )
     if not mode.converged:

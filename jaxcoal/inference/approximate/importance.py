@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from blackjax.diagnostics import psis_weights
@@ -20,23 +19,25 @@ _WORST_PARETO_K = 0.7
 
 def corrected(
     estimate: Estimate,
-    log_ratio: Callable[[dict[str, Any]], float],
+    log_ratio: Callable[[np.ndarray], float],
     batch: int,
     settings: Settings,
 ) -> Estimate:
     """The estimate as it is, resampled, or marked as not converged, as the weights call for.
 
-    `log_ratio(draw)` is the exact log-density less the approximate one. It is evaluated at `batch`
-    draws, and at more only if they must be resampled, until they are worth `batch` equal ones.
+    `log_ratio(position)` is the exact log-density less the approximate one. It is evaluated at
+    `batch` draws, and at more only if they must be resampled, until they are worth `batch` equal
+    ones.
     """
-    flat = {name: x.reshape(-1, *x.shape[2:]) for name, x in estimate.draws.items()}
+    assert estimate.positions is not None
+    flat = np.concatenate(estimate.positions)
     random = np.random.default_rng(settings.seed)
-    order = random.permutation(len(flat["log_size"]))[: _MOST_BATCHES * batch]
+    order = random.permutation(len(flat))[: _MOST_BATCHES * batch]
     ratios, smooth = np.zeros(0), compiled(psis_weights, settings)
     for first in range(0, len(order), batch):
         for done, index in enumerate(order[first : first + batch]):
             settings.progress("checking against the exact likelihood", done / batch)
-            ratios = np.append(ratios, log_ratio({name: x[index] for name, x in flat.items()}))
+            ratios = np.append(ratios, log_ratio(flat[index]))
         ratios = np.nan_to_num(ratios, nan=-1e100, posinf=-1e100, neginf=-1e100)
         worth = _worth(softmax(ratios))
         hopeless = worth * len(order) / len(ratios) < batch / 4
@@ -81,6 +82,7 @@ def _resampled(
     return replace(
         estimate,
         draws={name: x[places] for name, x in estimate.draws.items()},
+        positions=None if estimate.positions is None else estimate.positions[places],
         stats={name: x[places] for name, x in estimate.stats.items()},
         min_ess=min(estimate.min_ess or worth, worth),
         notes=[*estimate.notes, note],

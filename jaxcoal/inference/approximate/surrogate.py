@@ -1,79 +1,172 @@
-"""For dear likelihoods: sample a cheap surrogate, and check its draws against the exact one."""
+"""For costly likelihoods: sample a cheap surrogate, and check its draws against the exact one."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import ClassVar, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, ArrayLike, Float
 
-from jaxcoal.demography import PiecewiseConstant
+from jaxcoal.demography import Demography, PiecewiseConstant
 from jaxcoal.errors import InputError
-from jaxcoal.inference.approximate.gaussian import described
 from jaxcoal.inference.approximate.importance import corrected
-from jaxcoal.inference.mcmc.nuts import NUTS
+from jaxcoal.inference.estimate import Estimate
+from jaxcoal.inference.mcmc.nuts import NUTS_KERNEL
 from jaxcoal.inference.mcmc.sampling import sample
-from jaxcoal.inference.posterior.modes import Surface, best_of
-from jaxcoal.inference.problem import Estimate, Problem, Settings
+from jaxcoal.inference.method import Method
+from jaxcoal.inference.needs import (
+    Need,
+    known_genealogies,
+    smooth_density,
+    surrogate_of,
+    surrogates,
+)
+from jaxcoal.inference.posterior.modes import Surface, best_of, on_device
+from jaxcoal.inference.posterior.target import Target, log_sizes
+from jaxcoal.inference.problem import Problem
 from jaxcoal.likelihoods import Likelihood
+from jaxcoal.likelihoods.base import Rates
 from jaxcoal.runtime.checkpoint import remembered
 from jaxcoal.runtime.compilation import compiled
+from jaxcoal.runtime.settings import Settings
 
 _MOST_ROUNDS = 40
 # The surrogate has settled when its mode is within this many log units of where it was built.
 _SETTLED = 0.5
 
 
-def run(
-    problem: Problem, settings: Settings, *, checks: int = 100, target_acceptance: float = 0.8
-) -> Estimate:
-    """Sample the surrogate, and evaluate the exact likelihood at `checks` of its draws."""
-    if not problem.prior.on_grid:
-        raise InputError("the surrogate method needs a prior on a grid", "Use --method laplace.")
-    if checks < 25:
-        raise InputError(f"checks is {checks}", "Give at least 25.")
-    surrogate, rounds = _settle(problem, settings)
-    estimate = sample(problem.target(settings, surrogate), NUTS, settings, target_acceptance)
-    estimate.details |= {"rounds": rounds, "checks": checks}
+@dataclass(frozen=True, kw_only=True)
+class Surrogate(Method):
+    """The No-U-Turn sampler on a cheap surrogate of the likelihood of local trees or genomes.
 
-    def log_ratio(point: dict[str, Any]) -> float:
-        exact = _value(problem.likelihood, problem, point, settings)
-        return exact - _value(surrogate, problem, point, settings)
+    Args:
+        checks: the draws at which the exact likelihood is evaluated, to check or correct the rest.
+        target_acceptance: raise it toward 1 if transitions diverge.
+    """
 
-    return corrected(estimate, log_ratio, checks, settings)
+    name: ClassVar[str] = "surrogate"
+    title: ClassVar[str] = (
+        "the No-U-Turn sampler on a surrogate likelihood, checked against the exact one"
+    )
+    needs: ClassVar[tuple[Need, ...]] = (known_genealogies, smooth_density, surrogates)
+
+    checks: int = 100
+    target_acceptance: float = 0.8
+
+    @classmethod
+    def suits(cls, problem: Problem) -> bool:
+        # A few parameters are close to normal, and may fit too badly for a surrogate to hold.
+        costly = (x for x in problem.datasets if not surrogate_of(problem, x))
+        return all(problem.findings.uses[name].on_grid for name in costly)
+
+    def run(self, problem: Problem, settings: Settings) -> Estimate:
+        exact = problem.target(settings)
+        settled = settle(problem, exact, self.checks, settings)
+        target = exact.with_likelihoods(settled.likelihoods)
+        estimate = sample(target, NUTS_KERNEL, settings, self.target_acceptance)
+        return settled.correct(estimate, exact, settings)
 
 
-def _evaluate(likelihood: Likelihood, times: Any, sizes: Any, rates: dict[str, Any]) -> Any:
-    return likelihood(PiecewiseConstant(times, sizes), **rates)
+class Settled(NamedTuple):
+    """Surrogates by the names of their data sets, and the posterior mode that they give."""
+
+    likelihoods: dict[str, Likelihood]
+    position: np.ndarray
+    rounds: int
+    checks: int
+
+    def correct(self, estimate: Estimate, exact: Target, settings: Settings) -> Estimate:
+        """Check draws that were made with the surrogates, and resample them if need be."""
+        targets = jax.tree.map(on_device, (exact, exact.with_likelihoods(self.likelihoods)))
+        density = compiled(_log_density, settings)
+
+        def log_ratio(position: np.ndarray) -> float:
+            return float(density(targets[0], position)) - float(density(targets[1], position))
+
+        estimate.details |= {"rounds": self.rounds, "checks": self.checks}
+        return corrected(estimate, log_ratio, self.checks, settings)
 
 
-def _value(likelihood: Likelihood, problem: Problem, point: dict, settings: Settings) -> float:
-    sizes, rates = np.exp(point["log_size"]), problem.rates(point)
-    return float(compiled(_evaluate, settings)(likelihood, problem.grid.times, sizes, rates))
+class _Rescaled(Likelihood):
+    """A surrogate for one grid and one mutation rate, serving for any history and any rate.
+
+    Genomes see only the product of each time and size with the rate. So the history is brought
+    into the units of the surrogate's rate, and each cell takes its harmonic mean.
+
+    Attributes:
+        edges: (cells + 1,) of the grid.
+    """
+
+    surrogate: Likelihood
+    edges: np.ndarray
+    mutation_rate: np.ndarray
+
+    def __call__(self, demography: Demography, **rates: ArrayLike) -> Float[Array, ""]:
+        log_size, rates = _in_cells(demography, rates, self.edges, self.mutation_rate)
+        return self.surrogate(PiecewiseConstant(self.edges[:-1], jnp.exp(log_size)), **rates)
 
 
-def _settle(problem: Problem, settings: Settings) -> tuple[Likelihood, int]:
-    """Rebuild the surrogate at its own posterior mode until that stays put.
+def settle(problem: Problem, target: Target, checks: int, settings: Settings) -> Settled:
+    """Rebuild the surrogates that can be used at the posterior mode, until that stays put.
 
     A surrogate is exact where it was built, so it also tells whether the step there went uphill.
     """
-    point: dict[str, Any] = {"log_size": np.full(len(problem.grid), np.log(problem.plan.size))}
-    point |= problem.plan.free_rates
-    position = origin = None
-    least = -np.inf
+    if checks < 25:
+        raise InputError(f"checks is {checks}", "Give at least 25.")
+    uses = {n: x for n, x in problem.findings.uses.items() if not surrogate_of(problem, n)}
+    edges = np.append(problem.grid.times, problem.grid.end)
+    # By data set: the mutation rate that its surrogate keeps, where the model departs from it.
+    fixed = {
+        name: use.rates["mutation_rate"]
+        for name, use in uses.items()
+        if "mutation_rate" in use.varying or not use.on_grid
+    }
+    rough = {n: problem.plan.size * problem.datasets[n].share for n in uses}
+    points = {n: (np.full(len(edges) - 1, np.log(rough[n])), x.rates) for n, x in uses.items()}
+    position, origin, least = target.start, None, -np.inf
     for rounds in range(1, _MOST_ROUNDS + 1):
         settings.progress("building the surrogate", None)
-        build = partial(problem.likelihood.approximate, point["log_size"], problem.rates(point))
-        surrogate = remembered(build)
-        target = problem.target(settings, surrogate)
-        surface = Surface(target, settings)
-        position = target.start if position is None else position
+        built = {}
+        for name, point in points.items():
+            near = remembered(partial(problem.likelihoods[name].approximate, *point))
+            built[name] = _Rescaled(near, edges, fixed[name]) if name in fixed else near
+        surface = Surface(target.with_likelihoods(built), settings)
         if origin is None or surface.slope(position)[0] > least:
             mode = best_of(surface.scan(position))
             origin = np.append(position[: surface.free], mode.position[surface.free :])
             height, position = surface.slope(origin)[0], mode.position
             least = height - _SETTLED
             if mode.value - height < _SETTLED and rounds > 1:
-                return surrogate, rounds
+                break
         else:
             position = (origin + position) / 2
-        point = {name: x[0] for name, x in described(target, position[None], settings).items()}
-    return surrogate, _MOST_ROUNDS
+        find = compiled(_points, settings)
+        points = jax.device_get(find(problem.outline(settings), position, list(uses), edges, fixed))
+    return Settled(built, position, rounds, checks)
+
+
+def _log_density(target: Target, position: Array) -> Array:
+    return target.log_density(position)
+
+
+def _points(
+    target: Target, position: Array, names: Sequence[str], edges: Array, fixed: Mapping[str, Array]
+) -> dict[str, tuple[Array, Rates]]:
+    """For each data set, the (cells,) log sizes and the rates at which to build its surrogate."""
+    return {
+        name: _in_cells(demography, rates, edges, fixed[name])
+        if name in fixed
+        else (log_sizes(demography, None), rates)
+        for name, (demography, rates) in target.evaluate(position, names)[1].items()
+    }
+
+
+def _in_cells(
+    demography: Demography, rates: Rates, edges: Array | np.ndarray, mutation_rate: ArrayLike
+) -> tuple[Float[Array, " cells"], dict[str, ArrayLike]]:
+    factor = jnp.asarray(rates["mutation_rate"]) / mutation_rate
+    log_size = jnp.log(jnp.diff(edges) / jnp.diff(demography.intensity(edges / factor)))
+    return log_size, {name: rate / factor for name, rate in rates.items()}

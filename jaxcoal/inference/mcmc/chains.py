@@ -18,6 +18,8 @@ Arrays = dict[str, np.ndarray]
 Stretch = tuple[Any, list[tuple[Arrays, Arrays]]]
 Advance = Callable[[Any, Any], tuple[Any, dict[str, Any], dict[str, Any]]]
 
+# A statistic of this name becomes `Estimate.positions`.
+POSITION = "position"
 # R-hat cannot settle on chains much shorter than this.
 _LEAST_DRAWS = 200
 _SPOT_CHECK = 8
@@ -48,9 +50,11 @@ def run_chains(advance: Advance, states: list[Any], settings: Settings) -> Estim
         needed = max(settings.min_ess / max(ess, 1.0), (rhat - 1) / (settings.max_rhat - 1))
         goal = min(math.ceil(length * np.clip(needed, 1.125, 3.0)), settings.max_draws)
     states[:] = [chain.state for chain in chains]
+    stats = _stack([chain.stats for chain in chains], length)
     estimate = Estimate(
         draws=draws,
-        stats=_stack([chain.stats for chain in chains], length),
+        positions=stats.pop(POSITION, None),
+        stats=stats,
         converged=converged,
         min_ess=ess,
         max_rhat=min(rhat, 1e9),
@@ -59,8 +63,9 @@ def run_chains(advance: Advance, states: list[Any], settings: Settings) -> Estim
         estimate.warnings.append(
             f"The sampler has not converged at the cap of {length:,} draws per chain: the least "
             f"effective sample size is {ess:,.0f} (wanted {settings.min_ess:,.0f}) and the largest "
-            f"R-hat {rhat:.3f} (wanted under {settings.max_rhat}). Do not use these numbers; "
-            "raise --max-draws or try another method."
+            f"R-hat {rhat:.3f} (wanted under {settings.max_rhat}). Do not use these numbers. "
+            "If the input was read as you meant it (`jaxcoal check` shows how), raise --max-draws "
+            "or try another method."
         )
     return estimate
 

@@ -4,7 +4,8 @@ The posterior of the time of a sudden change has a tooth at every coalescence an
 modes. Its curvature says nothing of its width, so this sampler has wide brackets and no whitening.
 """
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import blackjax
 import jax
@@ -12,10 +13,17 @@ import jax.numpy as jnp
 import numpy as np
 from blackjax.mcmc.slice import SliceState, fixed_order
 
-from jaxcoal.inference.mcmc.chains import chain_key, run_chains
+from jaxcoal.inference.estimate import Estimate
+from jaxcoal.inference.mcmc.chains import POSITION, chain_key, run_chains
+from jaxcoal.inference.method import Method
+from jaxcoal.inference.needs import (
+    Need,
+    known_genealogies,
+)
 from jaxcoal.inference.posterior.target import Target
-from jaxcoal.inference.problem import Estimate, Problem, Settings
+from jaxcoal.inference.problem import Problem
 from jaxcoal.runtime.compilation import compiled
+from jaxcoal.runtime.settings import Settings
 from jaxcoal.runtime.threads import map_chains
 
 _BLOCK, _SWEEPS, _WARM_UP_BLOCKS = 50, 4, 4
@@ -23,22 +31,29 @@ _BLOCK, _SWEEPS, _WARM_UP_BLOCKS = 50, 4, 4
 _WIDTH = 8.0
 
 
-def run(problem: Problem, settings: Settings) -> Estimate:
-    """Sample from starts spread about the model's own."""
-    target, block = problem.target(settings), compiled(_block, settings)
+@dataclass(frozen=True, kw_only=True)
+class CoordinateSlice(Method):
+    """Slice sampling of one parameter at a time, for an N that jumps at an estimated time."""
 
-    def warm_up(chain: int) -> Any:
-        random = np.random.default_rng(chain_key(settings.seed, 2, chain))
-        position = target.start + random.normal(size=len(target.start))
-        for number in range(_WARM_UP_BLOCKS):
-            position = block(target, chain_key(settings.seed, 0, chain, number), position)[0]
-        return np.asarray(position)
+    name: ClassVar[str] = "coordinate-slice"
+    title: ClassVar[str] = "slice sampling of one parameter at a time"
+    needs: ClassVar[tuple[Need, ...]] = (known_genealogies,)
 
-    settings.progress("warming up", None)
-    states = map_chains(warm_up, range(settings.chains))
-    estimate = run_chains(lambda key, position: block(target, key, position), states, settings)
-    estimate.details |= {"warmup": _WARM_UP_BLOCKS * _BLOCK, "sweeps_per_draw": _SWEEPS}
-    return estimate
+    def run(self, problem: Problem, settings: Settings) -> Estimate:
+        target, block = problem.target(settings), compiled(_block, settings)
+
+        def warm_up(chain: int) -> Any:
+            random = np.random.default_rng(chain_key(settings.seed, 2, chain))
+            position = target.start + random.normal(size=len(target.start))
+            for number in range(_WARM_UP_BLOCKS):
+                position = block(target, chain_key(settings.seed, 0, chain, number), position)[0]
+            return np.asarray(position)
+
+        settings.progress("warming up", None)
+        states = map_chains(warm_up, range(settings.chains))
+        estimate = run_chains(lambda key, position: block(target, key, position), states, settings)
+        estimate.details |= {"warmup": _WARM_UP_BLOCKS * _BLOCK, "sweeps_per_draw": _SWEEPS}
+        return estimate
 
 
 def _block(target: Target, key: Any, position: Any) -> tuple[Any, dict, dict]:
@@ -54,7 +69,7 @@ def _block(target: Target, key: Any, position: Any) -> tuple[Any, dict, dict]:
     usable = jnp.where(jnp.isfinite(values[0]), 0, 1)
     first = SliceState(candidates[usable], values[usable])
     _, (positions, values) = jax.lax.scan(draw, first, jax.random.split(key, _BLOCK))
-    return positions[-1], jax.vmap(target.describe)(positions), {"lp": values}
+    return positions[-1], jax.vmap(target.describe)(positions), {"lp": values, POSITION: positions}
 
 
 def sampler(target: Target) -> blackjax.base.SamplingAlgorithm:

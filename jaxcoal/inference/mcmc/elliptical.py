@@ -1,14 +1,18 @@
 """Elliptical slice sampling (Murray, Adams and MacKay 2010), which needs no gradients."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 from blackjax.mcmc import elliptical_slice
 
+from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.mcmc.sampling import Kernel, sample
-from jaxcoal.inference.problem import Estimate, Problem, Settings
+from jaxcoal.inference.method import Method
+from jaxcoal.inference.problem import Problem
+from jaxcoal.runtime.settings import Settings
 
 # Sweeps per kept draw: one moves little.
 _SWEEPS = 10
@@ -48,8 +52,14 @@ def _step(key: Any, state: Any, log_density: Callable, step_size: Any) -> tuple[
 SLICE = Kernel(elliptical_slice.init, _step)
 
 
-def run(problem: Problem, settings: Settings) -> Estimate:
-    """Sample the posterior, updating the precision unless the prior fixes it."""
-    estimate = sample(problem.target(settings), SLICE, settings)
-    del estimate.details["target_acceptance"]
-    return estimate
+@dataclass(frozen=True, kw_only=True)
+class EllipticalSlice(Method):
+    """Elliptical slice sampling, which needs no gradients."""
+
+    name: ClassVar[str] = "slice"
+    title: ClassVar[str] = "elliptical slice sampling"
+
+    def run(self, problem: Problem, settings: Settings) -> Estimate:
+        estimate = sample(problem.target(settings), SLICE, settings)
+        del estimate.details["target_acceptance"]
+        return estimate

@@ -1,13 +1,17 @@
 """The No-U-Turn sampler."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import blackjax
 import jax.numpy as jnp
 
+from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.mcmc.sampling import Kernel, sample
-from jaxcoal.inference.problem import Estimate, Problem, Settings
+from jaxcoal.inference.method import Method
+from jaxcoal.inference.problem import Problem
+from jaxcoal.runtime.settings import Settings
 
 
 def _step(key: Any, state: Any, log_density: Callable, step_size: Any) -> tuple[Any, dict]:
@@ -22,17 +26,27 @@ def _step(key: Any, state: Any, log_density: Callable, step_size: Any) -> tuple[
     }
 
 
-NUTS = Kernel(blackjax.nuts.init, _step)
+NUTS_KERNEL = Kernel(blackjax.nuts.init, _step)
 # On a standard normal, seven such steps make just over the half turn that ends a trajectory. Longer
 # ones cost as much, and carry a draw toward its mirror image, so that the tails mix slowly.
 _ON_A_NORMAL = Kernel(blackjax.nuts.init, _step, longest_step=0.47)
 
 
-def run(
-    problem: Problem, settings: Settings, *, target_acceptance: float | None = None
-) -> Estimate:
-    """Sample the posterior. Raise `target_acceptance` toward 1 if transitions diverge."""
-    # Whitening leaves a Gaussian smoothing posterior nearly normal, where 0.65 is the optimum.
-    nearly_normal = problem.prior.gaussian and not problem.prior.parametric
-    kernel, aim = (_ON_A_NORMAL, 0.65) if nearly_normal else (NUTS, 0.8)
-    return sample(problem.target(settings), kernel, settings, target_acceptance or aim)
+@dataclass(frozen=True, kw_only=True)
+class NUTS(Method):
+    """The No-U-Turn sampler, in coordinates whitened at the posterior mode.
+
+    Args:
+        target_acceptance: raise it toward 1 if transitions diverge.
+    """
+
+    name: ClassVar[str] = "nuts"
+    title: ClassVar[str] = "the No-U-Turn sampler in whitened coordinates"
+
+    target_acceptance: float | None = None
+
+    def run(self, problem: Problem, settings: Settings) -> Estimate:
+        # Whitening leaves a Gaussian smoothing posterior nearly normal, where 0.65 is the optimum.
+        nearly_normal = problem.prior.gaussian and not problem.prior.parametric
+        kernel, aim = (_ON_A_NORMAL, 0.65) if nearly_normal else (NUTS_KERNEL, 0.8)
+        return sample(problem.target(settings), kernel, settings, self.target_acceptance or aim)

@@ -12,7 +12,7 @@ import numpy as np
 from blackjax.adaptation.step_size import DualAveragingAdaptationState, dual_averaging_adaptation
 
 from jaxcoal.inference.estimate import Estimate
-from jaxcoal.inference.mcmc.chains import chain_key, run_chains
+from jaxcoal.inference.mcmc.chains import POSITION, chain_key, run_chains
 from jaxcoal.inference.posterior.correction import Correction
 from jaxcoal.inference.posterior.modes import Mode, Surface, scale_weights
 from jaxcoal.inference.posterior.target import Target
@@ -83,7 +83,9 @@ def run_block(
     (state, tuning), (whites, gradients, stats) = jax.lax.scan(step, first, keys)
     positions = jax.vmap(lambda white: whitening(white)[0])(whites)
     draws = jax.vmap(target.describe)(positions)
-    return Block(ChainState(state.position, tuning), whites, gradients, draws, stats)
+    return Block(
+        ChainState(state.position, tuning), whites, gradients, draws, stats | {POSITION: positions}
+    )
 
 
 def _limited(tuning: DualAveragingAdaptationState, most: float) -> DualAveragingAdaptationState:

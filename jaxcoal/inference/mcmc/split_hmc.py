@@ -1,15 +1,19 @@
 """Split HMC (Shahbaba and others 2014): the Gaussian part of the motion is solved exactly."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import blackjax
 import jax
 import jax.numpy as jnp
 from blackjax.mcmc.integrators import IntegratorState
 
+from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.mcmc.sampling import Kernel, sample
-from jaxcoal.inference.problem import Estimate, Problem, Settings
+from jaxcoal.inference.method import Method
+from jaxcoal.inference.problem import Problem
+from jaxcoal.runtime.settings import Settings
 
 
 def split_integrator(log_density: Callable, kinetic_energy: Callable) -> Callable:
@@ -48,6 +52,18 @@ def _step(key: Any, state: Any, log_density: Callable, step_size: Any) -> tuple[
 SPLIT_HMC = Kernel(blackjax.hmc.init, _step)
 
 
-def run(problem: Problem, settings: Settings, *, target_acceptance: float = 0.95) -> Estimate:
-    """Sample the posterior. Raise `target_acceptance` toward 1 if transitions diverge."""
-    return sample(problem.target(settings), SPLIT_HMC, settings, target_acceptance)
+@dataclass(frozen=True, kw_only=True)
+class SplitHMC(Method):
+    """Hamiltonian Monte Carlo that solves the Gaussian part of the motion exactly.
+
+    Args:
+        target_acceptance: raise it toward 1 if transitions diverge.
+    """
+
+    name: ClassVar[str] = "split-hmc"
+    title: ClassVar[str] = "split Hamiltonian Monte Carlo"
+
+    target_acceptance: float = 0.95
+
+    def run(self, problem: Problem, settings: Settings) -> Estimate:
+        return sample(problem.target(settings), SPLIT_HMC, settings, self.target_acceptance)

@@ -1,11 +1,11 @@
 """Newton's method for the posterior mode at a given smoothing scale, and across scales."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, PyTree
 from scipy.linalg import LinAlgError, cho_solve, cholesky
 
 from jaxcoal.errors import InputError
@@ -42,11 +42,11 @@ class Mode:
         return self.value - float(np.log(np.diag(self.root)).sum())
 
 
-def derivatives(target: Target, position: Any, rows: Any) -> tuple[Any, Any, Any]:
+def derivatives(target: Target, position: Array, rows: Array) -> tuple[Array, Array, Array]:
     """Value, gradient, and the first `rows` rows of the Hessian, in one program."""
     evaluate = jax.value_and_grad(target.log_density)
 
-    def add_row(index: Any, hessian: Any) -> Any:
+    def add_row(index: Array, hessian: Array) -> Array:
         direction = (jnp.arange(len(position)) == index).astype(position.dtype)
         return hessian.at[index].set(jax.jvp(evaluate, (position,), (direction,))[1][1])
 
@@ -58,7 +58,7 @@ class Surface:
     """A target's derivatives, on the host."""
 
     def __init__(self, target: Target, settings: Settings) -> None:
-        self.target = jax.tree.map(_on_device, target)
+        self.target = jax.tree.map(on_device, target)
         self._secant = replace(self.target, secant=True)
         self.size = len(target.start)
         self.free = self.size - bool(target.layout.precision_power)
@@ -83,7 +83,8 @@ class Surface:
             if not (np.isfinite(value) and np.isfinite(hessian).all()):
                 raise InputError(
                     "the model gives the data no finite density at its starting values",
-                    "Check the units of the rates, or give the model's sites a better start.",
+                    "Run `jaxcoal check` on the input. If that is sound, check the units of the "
+                    "rates, or give the model's sites a better start.",
                 )
             root = positive_root(-hessian[:free, :free])
             step = np.zeros(self.size)
@@ -160,7 +161,8 @@ class Surface:
         return modes
 
 
-def _on_device(leaf: Any) -> Any:
+def on_device(leaf: PyTree) -> PyTree:
+    """A leaf that many calls will take, sent once."""
     return jax.device_put(leaf) if isinstance(leaf, np.ndarray) else leaf
 
 

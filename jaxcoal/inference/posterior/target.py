@@ -1,22 +1,30 @@
 """A NumPyro model as a log-density of one unconstrained vector. Methods see nothing else."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 from numpyro import handlers
 from numpyro.distributions import biject_to
 from numpyro.infer import init_to_median
 
+from jaxcoal.demography import Demography, PiecewiseConstant
+from jaxcoal.demography.histories import Histories
 from jaxcoal.errors import InputError
+from jaxcoal.likelihoods import Likelihood
+from jaxcoal.models.model import Model
+from jaxcoal.models.observing import Term, Trace, terms
+from jaxcoal.models.prepared import Prepared
 from jaxcoal.runtime.compilation import compiled
 from jaxcoal.runtime.settings import Settings
+
+Vector = TypeVar("Vector", Array, np.ndarray)
 
 # The spread, in unconstrained units, that whitening grants a held site. Warm-up corrects it.
 _HELD_SD = 0.5
@@ -37,7 +45,7 @@ class Layout:
     precision_power: float
     held: tuple[str, ...] = ()
 
-    def split(self, position: Any) -> dict[str, Any]:
+    def split(self, position: Vector) -> dict[str, Vector]:
         """The unconstrained value of each site."""
         values, start = {}, 0
         for name, shape in self.sites:
@@ -45,13 +53,13 @@ class Layout:
             start += math.prod(shape)
         return values
 
-    def join(self, values: dict[str, Any]) -> np.ndarray:
+    def join(self, values: Mapping[str, ArrayLike]) -> np.ndarray:
         """The position with these unconstrained values."""
         return np.concatenate([np.ravel(values[name]) for name, _ in self.sites])
 
 
 class Target(eqx.Module):
-    """`model(*arguments)`, which returns a demography, ready to be passed to compiled code.
+    """`model(data)`, ready to be passed to compiled code.
 
     Attributes:
         knots: times at which to record log N; None for a piecewise model's own epochs.
@@ -61,9 +69,9 @@ class Target(eqx.Module):
             their start. That is for finding and whitening a mode, and for nothing else.
     """
 
-    model: Callable[..., Any] = eqx.field(static=True)
-    arguments: tuple[Any, ...]
-    knots: Any
+    model: Model
+    data: tuple[Prepared, ...]
+    knots: np.ndarray | None
     layout: Layout
     start: np.ndarray
     use_prior: bool = eqx.field(static=True, default=True)
@@ -71,11 +79,18 @@ class Target(eqx.Module):
 
     @classmethod
     def of(
-        cls, model: Callable[..., Any], arguments: tuple[Any, ...], knots: Any, settings: Settings
+        cls, model: Model, data: tuple[Prepared, ...], knots: np.ndarray | None, settings: Settings
     ) -> Self:
         """Find a model's latent sites and a starting point."""
-        layout, start = compiled(_survey, settings)(model, arguments)
-        return cls(model, arguments, knots, layout, np.asarray(start))
+        layout, start = compiled(_survey, settings)(model, data)
+        return cls(model, data, knots, layout, np.asarray(start))
+
+    def with_likelihoods(self, likelihoods: Mapping[str, Likelihood]) -> Self:
+        """The same model, with these likelihoods for the data sets of these names."""
+        data = (
+            replace(x, likelihood=likelihoods.get(x.name or "", x.likelihood)) for x in self.data
+        )
+        return replace(self, data=tuple(data))
 
     def with_scales(self, scale: tuple[str, float] | None, held: tuple[str, ...]) -> Self:
         """The same density, with a site marked as the smoothing scale and others as held."""
@@ -88,49 +103,44 @@ class Target(eqx.Module):
 
     def log_density(self, position: Float[Array, " size"]) -> Float[Array, ""]:
         """The unnormalised log posterior; -inf, never NaN, where it cannot be computed."""
-        prior, likelihood = self.log_parts(position)
-        total = prior + likelihood if self.use_prior else likelihood
-        return jnp.where(jnp.isnan(total), -jnp.inf, total)
+        return self.evaluate(position)[0]
 
-    def log_parts(self, position: Float[Array, " size"]) -> tuple[Any, Any]:
-        """The log prior density of the position, Jacobian included, and the log-likelihood."""
-        tether = 0.0
+    def evaluate(
+        self, position: Float[Array, " size"], names: Sequence[str] = ()
+    ) -> tuple[Float[Array, ""], dict[str, Term]]:
+        """`log_density`, and what the likelihoods of the named data sets are given."""
+        tether: ArrayLike = 0.0
         if self.secant and self.layout.held:
             held = {n: np.full(shape, n in self.layout.held) for n, shape in self.layout.sites}
             tied = jnp.where(self.layout.join(held), self.start, position)
-            position, tether = tied, -jnp.sum(((position - tied) / _HELD_SD) ** 2) / 2  # type: ignore[assignment]
+            position, tether = tied, -jnp.sum(((position - tied) / _HELD_SD) ** 2) / 2
         _, trace, prior = self.run(position)
-        likelihood: Any = 0.0
+        likelihood = jnp.zeros(())
         for site in trace.values():
             if site["type"] == "sample":
                 secant = self.secant and getattr(site["fn"], "secant_log_prob", None)
-                terms = (secant or site["fn"].log_prob)(site["value"])
-                total = jnp.sum(terms if site["scale"] is None else site["scale"] * terms)
-                if site["is_observed"] and "in_prior" not in site["infer"]:
+                parts = (secant or site["fn"].log_prob)(site["value"])
+                total = jnp.sum(parts if site["scale"] is None else site["scale"] * parts)
+                if is_data(site):
                     likelihood += total
                 else:
                     prior += total
-        return prior + tether, likelihood
+        value = prior + tether + likelihood if self.use_prior else likelihood
+        return jnp.where(jnp.isnan(value), -jnp.inf, value), terms(trace, names)
 
     def describe(self, position: Float[Array, " size"]) -> dict[str, Array]:
-        """The named quantities at a position, with "log_size" at the knots."""
-        demography, trace, _ = self.run(position)
-        values = {
-            _public_name(name): jnp.asarray(site["value"])
-            for name, site in trace.items()
-            if (site["type"] == "deterministic" or is_latent(site)) and not _is_private(name)
-        }
-        if self.knots is None:
-            return values | {"log_size": jnp.log(demography.sizes)}
-        if "log_size" in values:
+        """The named quantities at a position, with "log_size" of each history at the knots."""
+        histories, trace, _ = self.run(position)
+        values = {public_name(n): jnp.asarray(x["value"]) for n, x in trace.items() if is_kept(x)}
+        if "log_size" in values and (self.knots is not None or not self.model.shared):
             values["log_size_parameter"] = values["log_size"]
-        return values | {"log_size": demography.log_size(self.knots)}
+        return values | {"log_size": histories.map(lambda each: log_sizes(each, self.knots))}
 
-    def run(self, position: Array) -> tuple[Any, dict[str, Any], Any]:
-        """The model's demography, its trace, and the log Jacobian of the constraints."""
+    def run(self, position: Array) -> tuple[Histories, Trace, ArrayLike]:
+        """The model's histories, its trace, and the log Jacobian of the constraints."""
         free, log_jacobians = self.layout.split(position), []
 
-        def constrain(site: dict[str, Any]) -> Any:
+        def constrain(site: dict[str, Any]) -> ArrayLike | None:
             if not is_latent(site):
                 return None
             transform = biject_to(site["fn"].support)
@@ -139,8 +149,8 @@ class Target(eqx.Module):
             return value
 
         with handlers.trace() as trace, handlers.substitute(substitute_fn=constrain):
-            demography = self.model(*self.arguments)
-        return demography, trace, sum(log_jacobians)
+            histories = self.model(self.data)
+        return histories, trace, sum(log_jacobians)
 
 
 def describe_all(target: Target, positions: Float[Array, "draws size"]) -> dict[str, Array]:
@@ -148,11 +158,26 @@ def describe_all(target: Target, positions: Float[Array, "draws size"]) -> dict[
     return jax.vmap(target.describe)(positions)
 
 
-def _is_private(name: str) -> bool:
-    return name.rpartition("/")[2].startswith("_")
+def log_sizes(demography: Demography, knots: np.ndarray | None) -> Float[Array, " knots"]:
+    """At the knots; without any, in the cells of a history that is known to keep to the grid."""
+    if knots is None:
+        assert isinstance(demography, PiecewiseConstant)
+        return jnp.log(demography.sizes)
+    return demography.log_size(knots)
 
 
-def _public_name(name: str) -> str:
+def is_kept(site: dict[str, Any]) -> bool:
+    """Whether a site of a trace is part of the result."""
+    private = site["name"].rpartition("/")[2].startswith("_")
+    return (site["type"] == "deterministic" or is_latent(site)) and not private
+
+
+def is_data(site: dict[str, Any]) -> bool:
+    """Whether a site of a trace is part of the likelihood."""
+    return site["type"] == "sample" and site["is_observed"] and "in_prior" not in site["infer"]
+
+
+def public_name(name: str) -> str:
     """A name that netCDF can hold. NumPyro's `scope` joins names with a slash."""
     return f"{name}_parameter" if name in _RESERVED else name.replace("/", ".")
 
@@ -162,8 +187,8 @@ def is_latent(site: dict[str, Any]) -> bool:
     return site["type"] == "sample" and not site["is_observed"]
 
 
-def _survey(model: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Layout, Array]:
-    def first_guess(site: dict[str, Any]) -> Any:
+def _survey(model: Model, data: tuple[Prepared, ...]) -> tuple[Layout, Array]:
+    def first_guess(site: dict[str, Any]) -> ArrayLike | None:
         if site["type"] == "param":
             raise InputError(
                 f"the site {site['name']!r} is a numpyro.param, which a fit would leave unchanged",
@@ -171,6 +196,11 @@ def _survey(model: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Layo
             )
         if not is_latent(site):
             return None
+        if site["name"] in trace:
+            raise InputError(
+                f"the site {site['name']!r} is drawn twice",
+                "Rename one. If it is a rate, pass it to observe, which otherwise draws its own.",
+            )
         if site["fn"].support.is_discrete:
             raise InputError(f"the site {site['name']!r} is discrete", "Sum it out of the model.")
         if "start" in site["infer"]:
@@ -180,7 +210,7 @@ def _survey(model: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Layo
             return init_to_median(site | {"kwargs": site["kwargs"] | {"rng_key": key}})
 
     with handlers.trace() as trace, handlers.substitute(substitute_fn=first_guess):
-        model(*arguments)
+        model(data)
     latent = [site for site in trace.values() if is_latent(site)]
     if not latent:
         raise InputError("the model has nothing to estimate", "Give it a numpyro.sample site.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -37,6 +37,9 @@ class Dical(Likelihood):
         times: the starts of the grid's cells, if there is a grid.
         weight: the power to which the likelihood is raised, to calibrate it.
     """
+
+    has_em: ClassVar[bool] = True
+    surrogate_rates: ClassVar[tuple[str, ...] | None] = ()
 
     model: TrunkModel
     mutation: Mutation

@@ -47,6 +47,9 @@ class PairwiseSmcPrime(Likelihood):
     """
 
     prime: ClassVar[bool] = True
+    has_em: ClassVar[bool] = True
+    surrogate_rates: ClassVar[tuple[str, ...] | None] = ("recombination_rate",)
+    rescales: ClassVar[bool] = True
 
     model: PairModel
     recursion: Skips | Sites

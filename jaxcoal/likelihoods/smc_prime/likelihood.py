@@ -18,7 +18,6 @@ from jaxcoal.demography import Constant, Demography, Grid, PiecewiseConstant
 from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.base import Likelihood, Plan
 from jaxcoal.likelihoods.kingman import Kingman
-from jaxcoal.likelihoods.padding import padded
 from jaxcoal.likelihoods.smc_prime.defaults import MOST_UNRESOLVED, RATE, path_plan
 from jaxcoal.likelihoods.smc_prime.integrals import Cells
 from jaxcoal.likelihoods.smc_prime.rows import TreeRows, Weights, tabulate
@@ -29,6 +28,7 @@ from jaxcoal.likelihoods.smc_prime.surrogate import (
     representative,
 )
 from jaxcoal.likelihoods.smc_prime.terms import invisible_events, tree_terms
+from jaxcoal.runtime.padding import padded
 
 _PANELS = 1024
 # The furthest that one EM step moves a log size: a cell without events has no finite optimum.
@@ -50,6 +50,9 @@ class SmcPrime(Likelihood):
     """
 
     prime: ClassVar[bool] = True
+    timed: ClassVar[bool] = True
+    has_em: ClassVar[bool] = True
+    surrogate_rates: ClassVar[tuple[str, ...] | None] = (RATE,)
 
     first: Any
     rows: TreeRows

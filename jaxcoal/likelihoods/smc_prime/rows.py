@@ -8,8 +8,8 @@ from jaxtyping import Array, PyTree
 
 from jaxcoal.data.local_trees import Link, LocalTrees
 from jaxcoal.data.local_trees.batches import batches, node_type, parent_nodes
-from jaxcoal.likelihoods.padding import size_class
 from jaxcoal.likelihoods.smc_prime.timeline import timeline
+from jaxcoal.runtime.padding import size_class
 
 Table = Array | np.ndarray  # made on the host, and traced in a likelihood
 

@@ -8,7 +8,7 @@ import numpy as np
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Float, Int
 
-from jaxcoal.likelihoods.padding import padded, size_class
+from jaxcoal.runtime.padding import padded, size_class
 
 ONE, _ZERO = 0, 1
 # Stands for log 0, so that derivatives stay finite. Sums of it still fit in float32.

@@ -8,11 +8,11 @@ from jaxcoal.data import Genealogies
 from jaxcoal.data.haplotypes import Haplotypes, Locus
 from jaxcoal.data.perfect_phylogeny import perfect_phylogenies
 from jaxcoal.errors import InputError
+from jaxcoal.genealogy.infinite_sites import locus_rates
 from jaxcoal.likelihoods.precision import warn_if_float32
 from jaxcoal.likelihoods.tajima.allocations import Allocations
 from jaxcoal.likelihoods.tajima.binary_tree import BinaryTree, binary_trees
 from jaxcoal.likelihoods.tajima.circuit import Circuit
-from jaxcoal.likelihoods.tajima.family import locus_rates
 from jaxcoal.likelihoods.tajima.gene_trees import GeneTree
 
 # Dates may differ by this share of the tree's height, since Newick text rounds branch lengths.

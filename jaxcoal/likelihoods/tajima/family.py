@@ -1,16 +1,18 @@
 """The defaults of a fit to haplotypes."""
 
-from typing import Any, ClassVar, NoReturn
+from typing import ClassVar, NoReturn
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import pdist
 
 from jaxcoal.data.haplotypes import Haplotypes, Locus
 from jaxcoal.data.subsets import evenly_spaced
 from jaxcoal.demography import Grid
-from jaxcoal.demography.base import as_floats
 from jaxcoal.errors import InputError
+from jaxcoal.genealogy.base import LatentGenealogy
+from jaxcoal.genealogy.infinite_sites import InfiniteSites, locus_rates
 from jaxcoal.likelihoods.base import Likelihood, Plan
 from jaxcoal.likelihoods.kingman import expected_change, tree_grid
 
@@ -23,11 +25,15 @@ _FEW_SITES = 10
 class Tajima(Likelihood):
     """The genealogy is unknown, so there is no density of N(t) alone: a sampler carries it."""
 
-    methods: ClassVar[tuple[str, ...] | None] = ("tajima", "popsicle")
+    latent: ClassVar[type[LatentGenealogy] | None] = InfiniteSites
 
     @classmethod
     def plan(
-        cls, data: Haplotypes, *, mutation_rate: Any = None, relative_rates: Any = None
+        cls,
+        data: Haplotypes,
+        *,
+        mutation_rate: ArrayLike | None = None,
+        relative_rates: ArrayLike | None = None,
     ) -> Plan:
         rates = locus_rates(data, mutation_rate=mutation_rate, relative_rates=relative_rates)
         chosen = evenly_spaced(len(data.loci), _ROUGH_LOCI)
@@ -46,6 +52,7 @@ class Tajima(Likelihood):
             prior="brownian",
             change=expected_change(dated_share),
             method="tajima",
+            known_rates={"mutation_rate": np.asarray(mutation_rate, dtype=float)},
             warnings=_too_few_sites(data),
         )
 
@@ -53,39 +60,13 @@ class Tajima(Likelihood):
     def prepare(cls, data: Haplotypes, grid: Grid | None = None) -> NoReturn:
         raise InputError(
             "haplotypes have no closed-form likelihood of N(t), as their genealogy is unknown",
-            "Use jaxcoal.fit, or jaxcoal.tajima_log_likelihood with a genealogy.",
+            "Use jaxcoal.fit, whose model= can observe them, or jaxcoal.tajima_log_likelihood "
+            "with a genealogy.",
         )
 
-
-def locus_rates(data: Haplotypes, *, mutation_rate: Any, relative_rates: Any = None) -> Any:
-    """(loci,) mutations per locus per unit of time. A traced rate passes through, unchecked."""
-    if mutation_rate is None:
-        raise InputError(
-            "haplotypes need a mutation rate",
-            "Give --mutation-rate, per site per unit of time; "
-            "with 1, time is in substitutions per site.",
-        )
-    loci = len(data.loci)
-    rates = _checked(mutation_rate, "mutation rate", loci, {(), (loci,)})
-    if relative_rates is not None:
-        rates = rates * _checked(relative_rates, "relative rate", loci, {(loci,)})
-    return rates * np.array([locus.sequence_length for locus in data.loci])
-
-
-def _checked(values: Any, name: str, loci: int, shapes: set[tuple[int, ...]]) -> Any:
-    refusal = InputError(f"a {name} is not a positive number", "Give numbers above zero.")
-    try:
-        rates = as_floats(values)
-    except (TypeError, ValueError):
-        raise refusal from None
-    if rates.shape not in shapes:
-        raise InputError(
-            f"{rates.size:,} {name}(s) do not match the number of loci, {loci:,}",
-            "Give one for each locus, in the order of the input.",
-        )
-    if isinstance(rates, np.ndarray) and not np.all(np.isfinite(rates) & (rates > 0)):
-        raise refusal
-    return rates
+    @classmethod
+    def sample_times(cls, data: Haplotypes) -> list[np.ndarray]:
+        return [np.sort(locus.sample_times) for locus in data.loci]
 
 
 def _rough_times(loci: list[Locus], rates: np.ndarray) -> tuple[float, np.ndarray]:

@@ -11,10 +11,12 @@ from jaxcoal.runtime.settings import Settings
 def correct(mean, sd):
     """Standard normal draws, where the truth is Normal(mean, sd)."""
     draws = np.random.default_rng(0).normal(size=(4, 1_000, 1))
-    estimate = Estimate(draws={"log_size": draws}, stats={"lp": draws[..., 0]}, min_ess=4_000)
+    estimate = Estimate(
+        draws={"log_size": draws}, positions=draws, stats={"lp": draws[..., 0]}, min_ess=4_000
+    )
 
-    def log_ratio(draw):
-        return float(draw["log_size"][0] ** 2 - ((draw["log_size"][0] - mean) / sd) ** 2) / 2
+    def log_ratio(position):
+        return float(position[0] ** 2 - ((position[0] - mean) / sd) ** 2) / 2
 
     return draws, corrected(estimate, log_ratio, 400, Settings())
 

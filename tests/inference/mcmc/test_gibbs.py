@@ -17,10 +17,10 @@ from jaxcoal.inference.mcmc.chains import chain_key
 from jaxcoal.inference.mcmc.diagnostics import ess_and_rhat
 from jaxcoal.inference.mcmc.gibbs.chain import BLOCK, run_block
 from jaxcoal.inference.mcmc.gibbs.sampler import start
-from jaxcoal.inference.mcmc.gibbs.warm_up import WarmUp
+from jaxcoal.inference.mcmc.gibbs.warm_up import GibbsWarmUp
 from jaxcoal.likelihoods.tajima import tajima_log_likelihood
 from jaxcoal.models.base import GridPrior
-from jaxcoal.models.walks import RandomWalk
+from jaxcoal.models.priors.walks import RandomWalk
 from jaxcoal.runtime.compilation import compiled
 from jaxcoal.runtime.settings import Settings
 from tests.reference import tajima as reference
@@ -49,13 +49,15 @@ def sample(data, rate, draws=8_000):
     """Draws of one chain: N's quantities, and the genealogies."""
     choices = Choices(prior=NarrowWalk(), grid=STARTS, options={"mutation_rate": rate})
     problem, settings = decide(data, choices).problem, Settings(chains=2)
-    model, states = start(replace(problem, plan=replace(problem.plan, size=1.0)), settings)
-    warm_up = WarmUp(model, states, settings, 0.8)
+    dataset = problem.datasets[""]
+    dataset.plan = replace(dataset.plan, size=1.0)
+    model, states = start(replace(problem, plan=dataset.plan), settings)
+    warm_up = GibbsWarmUp(model, states, settings, 0.8)
     tuning, state, blocks = jax.device_put(warm_up.run()), warm_up.states[0], []
     for number in range(draws // BLOCK):
         block = compiled(run_block, settings)(model, tuning, chain_key(0, number), state)
         state = block.state
-        blocks.append((block.draws, block.trees))
+        blocks.append((block.draws, block.trees[0]))
     return jax.tree.map(lambda *parts: np.concatenate(parts), *blocks)
 
 
@@ -175,7 +177,7 @@ def test_loci_of_different_sizes_dates_rates_and_rootings_match_importance_sampl
 def test_both_sets_of_coordinates_can_be_undone():
     choices = Choices(prior=NarrowWalk(), grid=STARTS, options={"mutation_rate": 1.0})
     problem, settings = decide(Haplotypes.from_matrix(SIX, 1), choices).problem, Settings(chains=2)
-    tuning = WarmUp(*start(problem, settings), settings, 0.8).run()
+    tuning = GibbsWarmUp(*start(problem, settings), settings, 0.8).run()
     white = np.random.default_rng(3).normal(size=5)
     for coordinates in (tuning.given_times, tuning.given_shapes):
         np.testing.assert_allclose(coordinates.white(coordinates.whitening(white)[0]), white)

@@ -1,43 +1,24 @@
-"""Whitened coordinates for the prior's sites, one set for each way of moving N(t)."""
+"""Whitened coordinates for the model's sites, one set for each way of moving N(t)."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import equinox as eqx
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxcoal.demography import Demography
 from jaxcoal.inference.posterior.modes import Surface
 from jaxcoal.inference.posterior.whitening import Whitening
-from jaxcoal.likelihoods import Likelihood
 
 # The curvature of the smoothing scale's own prior, roughly, in the log of the precision.
 _SCALE_CURVATURE = 0.2
-
-
-class Quadratic(Likelihood):
-    """A Gaussian in log N at the knots: the curvature of a likelihood that keeps changing.
-
-    Attributes:
-        knots, centre: (knots,).
-        precision: (knots, knots).
-    """
-
-    knots: Any
-    centre: Any
-    precision: Any
-
-    def __call__(self, demography: Demography, **rates: Any) -> Float[Array, ""]:
-        offset = demography.log_size(self.knots) - self.centre
-        return -offset @ self.precision @ offset / 2
 
 
 class Coordinates(NamedTuple):
     """A whitening that can be undone, since the chain passes between two of them."""
 
     whitening: Whitening
-    inverse_basis: Any
+    inverse_basis: np.ndarray
 
     @classmethod
     def at(cls, surface: Surface, position: np.ndarray) -> Self:

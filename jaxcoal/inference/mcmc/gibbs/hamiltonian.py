@@ -5,11 +5,11 @@ cannot hold a coordinate still. This one also takes its noise ready drawn.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
 _MAX_STEPS = 32
 _DIVERGENT_ERROR = 1000.0
@@ -23,19 +23,19 @@ class Transition(NamedTuple):
         gradient: of the log-density at the start.
     """
 
-    proposal: Any
-    accepted: Any
-    acceptance_rate: Any
-    diverging: Any
-    steps: Any
-    gradient: Any
+    proposal: PyTree
+    accepted: Array
+    acceptance_rate: Array
+    diverging: Array
+    steps: Array
+    gradient: PyTree
 
 
 def hamiltonian_move(
-    log_density: Callable[[Any], tuple[Array, Any]],
-    position: Any,
-    scales: Any,
-    momentum: Any,
+    log_density: Callable[[PyTree], tuple[Array, PyTree]],
+    position: PyTree,
+    scales: PyTree,
+    momentum: PyTree,
     step_size: Array,
     noise: Float[Array, " 3"],
 ) -> Transition:
@@ -48,7 +48,7 @@ def hamiltonian_move(
     steps = jnp.clip(jnp.ceil((0.8 + 1.2 * noise[1]) / step_size), 1, _MAX_STEPS).astype(int)
     evaluate = jax.value_and_grad(log_density, has_aux=True)
 
-    def leap(index: Any, carry: tuple[Any, ...]) -> tuple[Any, ...]:
+    def leap(index: Array, carry: tuple[PyTree, ...]) -> tuple[PyTree, ...]:
         position, momentum, first, _ = carry
         (value, extra), gradient = evaluate(position)
         first = jax.tree.map(lambda *both: jnp.where(index == 0, *both), (value, gradient), first)
@@ -66,5 +66,5 @@ def hamiltonian_move(
     return Transition(proposal, noise[2] < rate, rate, error > _DIVERGENT_ERROR, steps, gradient)
 
 
-def _kinetic(momentum: Any) -> Any:
+def _kinetic(momentum: PyTree) -> Array | float:
     return sum(jnp.sum(leaf**2) for leaf in jax.tree.leaves(momentum)) / 2

@@ -1,97 +1,150 @@
-"""The method "tajima": set the chains up, run them, and collect the result."""
+"""Set the chains up, run them, and collect the result."""
 
-from typing import Any, NamedTuple
+import re
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import PyTree
 
-from jaxcoal.data.haplotypes import Haplotypes
-from jaxcoal.data.perfect_phylogeny import PerfectPhylogeny, perfect_phylogenies
-from jaxcoal.genealogy.export import newick_draws
-from jaxcoal.genealogy.trees import Genealogy, first_trees
-from jaxcoal.inference.mcmc.chains import chain_key, run_chains
-from jaxcoal.inference.mcmc.gibbs.chain import BLOCK, Model, State, Trace, run_block
-from jaxcoal.inference.mcmc.gibbs.coordinates import Quadratic
-from jaxcoal.inference.mcmc.gibbs.size_moves import History
-from jaxcoal.inference.mcmc.gibbs.warm_up import WarmUp
-from jaxcoal.inference.problem import Estimate, Problem, Settings
-from jaxcoal.likelihoods.padding import size_class
-from jaxcoal.likelihoods.tajima.family import locus_rates
+from jaxcoal.errors import InputError
+from jaxcoal.inference.approximate.surrogate import Settled, Surrogate, settle
+from jaxcoal.inference.estimate import Estimate
+from jaxcoal.inference.mcmc.chains import POSITION, Arrays, chain_key, run_chains
+from jaxcoal.inference.mcmc.gibbs.chain import BLOCK, GibbsState, Sweep, run_block
+from jaxcoal.inference.mcmc.gibbs.links import GivenTrees, Link, Posterior
+from jaxcoal.inference.mcmc.gibbs.warm_up import GibbsWarmUp, first_evidence
+from jaxcoal.inference.method import Method
+from jaxcoal.inference.needs import Need, latent_genealogies, smooth_density, surrogate_of
+from jaxcoal.inference.problem import Problem
+from jaxcoal.models.datasets import labelled, prefixed
 from jaxcoal.options import accepted
 from jaxcoal.runtime.compilation import compiled
+from jaxcoal.runtime.settings import Settings
+
+# Where transitions diverge, the chains start again with steps short enough for this.
+_CAREFUL_ACCEPTANCE = 0.98
 
 
-class _Chain(NamedTuple):
-    """A chain's state, and from each block two draws of genealogies and the counts per cell."""
+class _Record(NamedTuple):
+    """A chain's state, and from each block two draws of the trees and the mean events."""
 
-    state: State
-    trees: list[Genealogy]
-    counts: list[np.ndarray]
+    state: GibbsState
+    trees: list[list[PyTree]]
+    counts: list[list[np.ndarray]]
 
 
-def run(problem: Problem, settings: Settings, *, target_acceptance: float = 0.9) -> Estimate:
-    """Sample genealogies and N(t). Raise `target_acceptance` toward 1 if transitions diverge."""
-    data: Any = problem.data
-    model, states = start(problem, settings)
-    warm_up = WarmUp(model, states, settings, target_acceptance)
-    tuning = jax.device_put(warm_up.run())
-    advance = compiled(run_block, settings)
+@dataclass(frozen=True, kw_only=True)
+class Gibbs(Method):
+    """For haplotypes, alone or with other data: samples their genealogies with the model's sites.
 
-    def keep(key: Any, chain: _Chain) -> tuple[_Chain, dict[str, Any], dict[str, Any]]:
-        state, trees, _, draws, trace = jax.device_get(advance(model, tuning, key, chain.state))
-        for draw in (BLOCK // 2, -1):
-            chain.trees.append(Genealogy(*(each[draw].copy() for each in trees)))
-        chain.counts.append(trace.counts.mean(axis=0))
-        return chain._replace(state=state), draws, _statistics(trace)
+    Args:
+        target_acceptance: raise it toward 1 if transitions diverge.
+        checks: as in `Surrogate`, where local trees or genomes share the fit.
+    """
 
-    chains = [_Chain(state, [], []) for state in warm_up.states]
-    estimate = run_chains(keep, chains, settings)
-    estimate.arrays["events"] = np.mean([chain.counts for chain in chains], axis=(0, 1))
-    kept = [trees for chain in chains for trees in chain.trees]
-    estimate.files["genealogies.nwk"] = newick_draws(data, jax.device_get(model.layout), kept)
-    estimate.details |= {
-        "warmup": warm_up.sweeps,
-        "sweeps_per_draw": int(tuning.sweeps),
-        "target_acceptance": target_acceptance,
-    }
-    if len(data.loci) > 1:
-        estimate.notes.append(
-            "tmrca is the mean over loci of the root's age; the draws of locus_tmrca give each."
+    name: ClassVar[str] = "tajima"
+    title: ClassVar[str] = "Markov chain Monte Carlo over genealogies and sizes"
+    needs: ClassVar[tuple[Need, ...]] = (latent_genealogies, smooth_density)
+
+    target_acceptance: float = 0.9
+    checks: int | None = None
+
+    def run(self, problem: Problem, settings: Settings) -> Estimate:
+        if self.checks is not None and all(surrogate_of(problem, x) for x in problem.datasets):
+            raise InputError(
+                "the option checks does not apply without a surrogate", "Leave it out."
+            )
+        posterior, states = start(problem, settings)
+        if not (problem.likelihoods or problem.findings.labels.other_data):
+            return self._sample(problem, posterior, states, settings)
+        # Other data may put the posterior far from the prior's start.
+        settled = self._settle(problem, posterior, states[0], settings)
+        near = posterior._replace(target=posterior.target.with_likelihoods(settled.likelihoods))
+        states = [state._replace(position=settled.position) for state in states]
+        estimate = self._sample(problem, near, states, settings)
+        if not settled.likelihoods:
+            return estimate
+        estimate.record["method_description"] = (
+            f"{self.title}, with a surrogate likelihood that was checked against the exact one"
         )
-    return estimate
+        return settled.correct(estimate, posterior.target, settings)
+
+    def _settle(
+        self, problem: Problem, posterior: Posterior, state: GibbsState, settings: Settings
+    ) -> Settled:
+        found = zip(posterior.links, first_evidence(posterior, state, settings), strict=True)
+        given = {link.name: GivenTrees(link, events) for link, (_, events, _) in found}
+        target = posterior.target.with_likelihoods(given)
+        return settle(problem, target, self.checks or Surrogate.checks, settings)
+
+    def _sample(
+        self, problem: Problem, posterior: Posterior, states: list[GibbsState], settings: Settings
+    ) -> Estimate:
+        warm_up = GibbsWarmUp(posterior, states, settings, self.target_acceptance)
+        tuning, advance = jax.device_put(warm_up.run()), compiled(run_block, settings)
+
+        def keep(key: np.ndarray, chain: _Record) -> tuple[_Record, Arrays, Arrays]:
+            block = jax.device_get(advance(posterior, tuning, key, chain.state))
+            for draw in (BLOCK // 2, -1):
+                chain.trees.append(jax.tree.map(lambda x, at=draw: x[at].copy(), block.trees))
+            chain.counts.append([each.counts.mean(axis=0) for each in block.sweeps.evidence])
+            stats = _statistics(block.sweeps) | {POSITION: block.positions}
+            return chain._replace(state=block.state), block.draws, stats
+
+        chains, aim = [_Record(state, [], []) for state in warm_up.states], self.target_acceptance
+        estimate = run_chains(keep, chains, settings)
+        if aim < _CAREFUL_ACCEPTANCE and estimate.converged and estimate.diverges:
+            warm_up.shorten_steps(tuning, aim := _CAREFUL_ACCEPTANCE)
+            chains = [_Record(state, [], []) for state in warm_up.states]
+            estimate = run_chains(keep, chains, settings)
+        for index, link in enumerate(posterior.links):
+            counts = [each[index] for chain in chains for each in chain.counts]
+            estimate.mergers[link.name] = np.mean(counts, axis=0)[: len(link.starts)]
+            kept = [trees[index] for chain in chains for trees in chain.trees]
+            files, notes = posterior.genealogies[index].export(
+                problem.datasets[link.name].data, kept
+            )
+            label = link.name if re.fullmatch(r"[\w-]{0,100}", link.name) else f"latent{index + 1}"
+            estimate.files |= {prefixed(label, name): text for name, text in files.items()}
+            estimate.notes += [labelled(link.name, note) for note in notes]
+        estimate.details |= {
+            "warmup": warm_up.sweeps,
+            "sweeps_per_draw": int(tuning.sweeps),
+            "target_acceptance": aim,
+        }
+        return estimate
 
 
-def start(problem: Problem, settings: Settings) -> tuple[Model, list[State]]:
+def start(problem: Problem, settings: Settings) -> tuple[Posterior, list[GibbsState]]:
     """The posterior, and a different starting state for each chain."""
-    data: Any = problem.data
-    phylogenies = perfect_phylogenies(data)
-    rates = locus_rates(data, **accepted(locus_rates, problem.options))
-    knots, pair_time = problem.knots, problem.plan.size * data.ploidy
-    target = problem.target(settings, Quadratic(knots, 0 * knots, np.zeros((len(knots),) * 2)))
-    states = []
-    for chain in range(settings.chains):
-        random = np.random.default_rng(chain_key(settings.seed, 2, chain))
-        layout, trees = first_trees(data.loci, phylogenies, rates, pair_time, random)
-        states.append(State(target.start, trees, np.log([0.3, 0.1])))
-    history = History(target, knots, problem.frame.log_size, np.asarray(float(data.ploidy)))
-    return Model(history, jax.device_put(layout), _most_mutations(data, phylogenies)), states
-
-
-def _statistics(trace: Trace) -> dict[str, np.ndarray]:
-    """Each move of N(t) is there for the regions where the other fails, so `diverging` is both."""
-    stats = {"diverging": trace.diverging.all(axis=1)}
-    for index, move in enumerate(("sizes", "joint")):
-        stats[f"{move}_acceptance_rate"] = trace.acceptance[:, index]
-        stats[f"{move}_diverging"] = trace.diverging[:, index] > 0
-        stats[f"{move}_n_steps"] = trace.steps[:, index].astype(int)
-    return stats
-
-
-def _most_mutations(data: Haplotypes, phylogenies: list[PerfectPhylogeny]) -> int | None:
-    """A bound on any unrooted edge, which the first root may have cut in two."""
-    counts = [
-        np.sort(phylogeny.mutations)[-2:].sum()
-        for locus, phylogeny in zip(data.loci, phylogenies, strict=True)
-        if not locus.ancestral_known
+    randoms = [
+        np.random.default_rng(chain_key(settings.seed, 2, x)) for x in range(settings.chains)
     ]
-    return size_class(max(counts)) if counts else None
+    genealogies, trees = [], []
+    for name in problem.latent:
+        dataset, rates = problem.datasets[name], problem.findings.uses[name].rates
+        kind = dataset.family.latent
+        assert kind is not None
+        pair_time, options = dataset.plan.size * dataset.data.ploidy, dataset.options
+        genealogy, first = kind.start(
+            dataset.data, rates, pair_time, randoms, **accepted(kind.start, options)
+        )
+        genealogies.append(genealogy)
+        trees.append(first)
+    target, links = problem.target(settings), (Link.of(problem, name) for name in problem.latent)
+    steps = np.log([0.3, 0.1])
+    states = [GibbsState(target.start, list(own), steps) for own in zip(*trees, strict=True)]
+    return Posterior(target, tuple(links), tuple(genealogies)), states
+
+
+def _statistics(sweeps: Sweep) -> Arrays:
+    """Each move of N(t) is there for the regions where the other fails, so `diverging` is both."""
+    acceptance, diverging, steps = map(np.asarray, sweeps[1:])
+    stats = {"diverging": diverging[:, 0] * diverging[:, 1] > 0}
+    for index, move in enumerate(("sizes", "joint")):
+        stats[f"{move}_acceptance_rate"] = acceptance[:, index]
+        stats[f"{move}_diverging"] = diverging[:, index] > 0
+        stats[f"{move}_n_steps"] = steps[:, index].astype(int)
+    return stats

@@ -1,16 +1,26 @@
 """Bring the chains to the posterior, and fit the moves to it on the way."""
 
 import math
-from dataclasses import replace
-from typing import Any
+from collections.abc import Sequence
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, PyTree
 
+from jaxcoal.genealogy.base import Events
 from jaxcoal.inference.mcmc.chains import chain_key
 from jaxcoal.inference.mcmc.diagnostics import worst
-from jaxcoal.inference.mcmc.gibbs.chain import BLOCK, Block, Model, State, Trace, Tuning, run_block
-from jaxcoal.inference.mcmc.gibbs.coordinates import Coordinates, Quadratic
+from jaxcoal.inference.mcmc.gibbs.chain import (
+    BLOCK,
+    Evidence,
+    GibbsBlock,
+    GibbsState,
+    Tuning,
+    run_block,
+)
+from jaxcoal.inference.mcmc.gibbs.coordinates import Coordinates
+from jaxcoal.inference.mcmc.gibbs.links import Link, Posterior, Quadratic
 from jaxcoal.inference.posterior.modes import Surface
 from jaxcoal.runtime.compilation import compiled
 from jaxcoal.runtime.settings import Settings
@@ -24,13 +34,13 @@ _JOINT_ACCEPTANCE = 0.75
 _MOST_SWEEPS = 16
 
 
-class WarmUp:
+class GibbsWarmUp:
     """Windows of growing length, each followed by new coordinates pooled over the chains."""
 
     def __init__(
-        self, model: Model, states: list[State], settings: Settings, acceptance: float
+        self, posterior: Posterior, states: list[GibbsState], settings: Settings, acceptance: float
     ) -> None:
-        self.model, self.states, self.settings = model, states, settings
+        self.posterior, self.states, self.settings = posterior, states, settings
         self.aims = np.array([acceptance, _JOINT_ACCEPTANCE])
         self.sweeps = 0
 
@@ -42,32 +52,40 @@ class WarmUp:
             learning = 1 / math.sqrt(4 * blocks * sweeps)
             seen = self._window(tuning, blocks, sweeps, learning)
             # The start of a window still shows the faults of the tuning before it.
-            positions, draws, trace = jax.tree.map(lambda x: x[:, x.shape[1] // 4 :], seen)
-            tuning = self._learn(positions, draws["log_size"], trace)
+            positions, draws, evidence = jax.tree.map(lambda x: x[:, x.shape[1] // 4 :], seen)
+            tuning = self._learn(positions, evidence)
             ess, rhat = worst(draws)
             if window and rhat < _SETTLED_RHAT:
                 break
-        self._window(tuning, 2, sweeps, 0.25 / math.sqrt(sweeps))
-        log_steps = np.mean([state.log_steps for state in self.states], axis=0)
-        self.states = [state._replace(log_steps=log_steps) for state in self.states]
+        self._tune_steps(tuning, sweeps)
         # Keep about five draws for each effective one.
         per_effective = sweeps * positions[..., 0].size / max(ess, 1.0)
         return tuning._replace(sweeps=np.int32(np.clip(per_effective / 5, 1, _MOST_SWEEPS)))
 
-    def _window(self, tuning: Tuning, blocks: int, sweeps: int, learning: float) -> Any:
-        """Positions, draws and trace, each (chains, draws, ...)."""
+    def shorten_steps(self, tuning: Tuning, acceptance: float) -> None:
+        """Tune the move of the sites alone for a higher acceptance rate."""
+        aims = np.array([acceptance, _JOINT_ACCEPTANCE])
+        self._tune_steps(tuning._replace(aims=aims), max(int(tuning.sweeps), 4))
+
+    def _tune_steps(self, tuning: Tuning, sweeps: int) -> None:
+        self._window(tuning, 2, sweeps, 0.25 / math.sqrt(sweeps))
+        log_steps = np.mean([state.log_steps for state in self.states], axis=0)
+        self.states = [state._replace(log_steps=log_steps) for state in self.states]
+
+    def _window(self, tuning: Tuning, blocks: int, sweeps: int, learning: float) -> PyTree:
+        """Positions, draws and evidence, each (chains, draws, ...)."""
         advance = compiled(run_block, self.settings)
         tuning = jax.device_put(
             tuning._replace(sweeps=np.int32(sweeps), learning=np.array(learning))
         )
 
-        def run_chain(index: int) -> tuple[State, Any]:
+        def run_chain(index: int) -> tuple[GibbsState, PyTree]:
             state, done = self.states[index], []
             for number in range(blocks):
                 key = chain_key(self.settings.seed, 0, index, self.sweeps + number)
-                block: Block = jax.device_get(advance(self.model, tuning, key, state))
+                block: GibbsBlock = jax.device_get(advance(self.posterior, tuning, key, state))
                 state = block.state
-                done.append((block.positions, block.draws, block.trace))
+                done.append((block.positions, block.draws, block.sweeps.evidence))
             return state, jax.tree.map(lambda *parts: np.concatenate(parts), *done)
 
         states, seen = zip(*map_chains(run_chain, range(len(self.states))), strict=True)
@@ -76,60 +94,80 @@ class WarmUp:
 
     def _first_tuning(self) -> Tuning:
         """Guesses from the starting trees, as if their mergers had the mutations among them."""
-        history, layout, trees = self.model.history, self.model.layout, self.states[0].trees
-        mergers = trees.time[np.asarray(layout.gain) < 0]
-        cells = np.searchsorted(np.asarray(history.starts), mergers, side="right") - 1
-        counts = np.bincount(cells, minlength=len(history.starts)).astype(float)
-        in_waits = trees.mutations.sum(axis=1, keepdims=True) / (trees.time.shape[1] - 1)
-        return self._tuning(
-            self.states[0].position,
-            np.full(len(counts), history.rough_log_size),
-            np.diag(counts),
-            np.diag(counts * trees.mutations.sum() / counts.sum()),
-            in_waits * np.ones_like(trees.time[:, 1:]),
-        )
+        centres, given_times, given_shapes, mutations = [], [], [], []
+        found = first_evidence(self.posterior, self.states[0], self.settings)
+        for link, (vector, events, in_waits) in zip(self.posterior.links, found, strict=True):
+            cells, real = len(link.starts), np.isfinite(in_waits)
+            mergers, total = events.counts[:cells], in_waits[real].sum()
+            # Mutations see only the ratio of their own rate to that of coalescence.
+            ratios = np.eye(cells, link.size)
+            ratios[:, cells:] = -1 / max(link.size - cells, 1)
+            centres.append(vector)
+            given_times.append(np.diag(events.counts))
+            given_shapes.append(ratios.T * (mergers * total / mergers.sum()) @ ratios)
+            mutations.append(np.where(real, total / real.sum(), np.inf))
+        position = np.asarray(self.states[0].position)
+        return self._tuning(position, centres, given_times, given_shapes, mutations)
 
-    def _learn(self, positions: np.ndarray, log_size: np.ndarray, trace: Trace) -> Tuning:
-        # The score's covariance is within the prior's precision of the likelihood's curvature.
-        scores = np.nan_to_num(trace.score.reshape(-1, trace.score.shape[-1]), posinf=0, neginf=0)
-        centre, power = (
-            positions.mean(axis=(0, 1)),
-            self.model.history.target.layout.precision_power,
-        )
-        if power:
+    def _learn(self, positions: np.ndarray, seen: list[Evidence]) -> Tuning:
+        centre = positions.mean(axis=(0, 1))
+        if power := self.posterior.target.layout.precision_power:
             # The mean curve's wiggles go with the mean prior variance, not with its mean log.
             centre[-1] = -np.log(np.exp(-power * positions[..., -1]).mean()) / power
+        # The score's covariance is within the prior's precision of the likelihood's curvature.
+        scores = [np.nan_to_num(np.concatenate(each.score), posinf=0, neginf=0) for each in seen]
         return self._tuning(
             centre,
-            log_size.mean(axis=(0, 1)),
-            np.diag(trace.counts.mean(axis=(0, 1))),
-            np.cov(scores.T),
-            trace.lengths.mean(axis=(0, 1)) * np.asarray(self.model.layout.rate)[:, None],
+            [np.mean(each.log_rates, axis=(0, 1)) for each in seen],
+            [np.diag(np.mean(each.counts, axis=(0, 1))) for each in seen],
+            [np.atleast_2d(np.cov(each.T)) for each in scores],
+            [np.mean(each.mutations, axis=(0, 1)) for each in seen],
         )
 
     def _tuning(
         self,
         position: np.ndarray,
-        log_size: np.ndarray,
-        given_times: np.ndarray,
-        given_shapes: np.ndarray,
-        mutations_in_waits: np.ndarray,
+        centres: Sequence[np.ndarray],
+        given_times: Sequence[np.ndarray],
+        given_shapes: Sequence[np.ndarray],
+        mutations_in_waits: Sequence[np.ndarray],
     ) -> Tuning:
         return Tuning(
-            self._coordinates(position, log_size, given_times),
-            self._coordinates(position, log_size, given_shapes),
-            wait_scales=(1 + mutations_in_waits / 2) ** -0.5,
+            self._coordinates(position, centres, given_times),
+            self._coordinates(position, centres, given_shapes),
+            wait_scales=[(1 + each / 2) ** -0.5 for each in mutations_in_waits],
             sweeps=np.int32(1),
             aims=self.aims,
             learning=np.array(0.0),
         )
 
-    def _coordinates(self, position: Any, log_size: Any, precision: np.ndarray) -> Coordinates:
-        history = self.model.history
-        if history.target.knots is None:
-            # A little curvature everywhere keeps a flat prior's level within reach.
-            precision = precision + np.eye(len(log_size)) * 0.1 / len(log_size)
-        surrogate = Quadratic(history.starts, log_size, precision)
-        arguments = [surrogate if isinstance(x, Quadratic) else x for x in history.target.arguments]
-        target = replace(history.target, arguments=tuple(arguments))
+    def _coordinates(
+        self, position: np.ndarray, centres: Sequence[np.ndarray], precisions: Sequence[np.ndarray]
+    ) -> Coordinates:
+        parts = zip(self.posterior.links, centres, precisions, strict=True)
+        near = {link.name: Quadratic(link, centre, x + _floor(link)) for link, centre, x in parts}
+        target = self.posterior.target.with_likelihoods(near)
         return Coordinates.at(Surface(target, self.settings), position)
+
+
+def first_evidence(
+    posterior: Posterior, state: GibbsState, settings: Settings
+) -> list[tuple[np.ndarray, Events, np.ndarray]]:
+    """For each genealogy of a state: its vector, its events, and the mutations in its waits."""
+    return jax.device_get(compiled(_evidence, settings)(posterior, state.position, state.trees))
+
+
+def _evidence(posterior: Posterior, position: Array, trees: list[PyTree]) -> list[PyTree]:
+    found, (_, vectors, rates) = [], posterior.evaluate(position)
+    for index, (link, genealogy) in enumerate(zip(*posterior[1:], strict=True)):
+        noise = {name: jnp.full(shape, 0.5) for name, shape in genealogy.noise_shapes().items()}
+        waits = genealogy.waits(trees[index], *link.unpack(vectors[index], rates[index]), noise)
+        events = link.events(genealogy.density(trees[index], link.starts))
+        found.append((vectors[index], events, waits.mutations))
+    return found
+
+
+def _floor(link: Link) -> np.ndarray:
+    """A little curvature in every cell keeps a flat prior's level within reach."""
+    cells = len(link.starts)
+    return np.diag((np.arange(link.size) < cells) * link.on_grid * 0.1 / cells)

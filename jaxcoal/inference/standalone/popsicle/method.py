@@ -1,11 +1,22 @@
 """Popsicle as a method of `jaxcoal.fit`."""
 
+from dataclasses import dataclass
+from typing import ClassVar
+
 import numpy as np
 
-from jaxcoal.data import Data
+from jaxcoal.data import Data, Genealogies, Haplotypes, LocalTrees
 from jaxcoal.demography import Grid
 from jaxcoal.errors import InputError
-from jaxcoal.inference.problem import Estimate, Problem, Settings
+from jaxcoal.inference.estimate import Estimate
+from jaxcoal.inference.method import Method
+from jaxcoal.inference.needs import (
+    Need,
+    data_among,
+    no_model,
+    no_rate_priors,
+)
+from jaxcoal.inference.problem import Problem
 from jaxcoal.inference.standalone.popsicle.estimator import (
     coefficients,
     harmonic_sizes,
@@ -14,38 +25,40 @@ from jaxcoal.inference.standalone.popsicle.estimator import (
     widen,
 )
 from jaxcoal.inference.standalone.popsicle.inputs import Forest, Request, forest_of
-from jaxcoal.likelihoods import Plan
+from jaxcoal.likelihoods import Likelihood, Plan
+from jaxcoal.runtime.settings import Settings
 
+_CITATION = "the distributions of coalescent times (Gattepaille, Günther and Jakobsson 2016)"
 _SURVEYED_LOCI = 2_000
 _TREES_BEYOND_END = 20
 _FEW_BLOCKS = 30
 _FEW_MERGERS = 10
 
 
-def plan(data: Data, *, order: int = 2, mutation_rate: float | None = None) -> Plan:
-    """Logarithmic intervals, more for more loci, up to a time that enough trees outlast."""
-    forest = forest_of(data, Request(mutation_rate=mutation_rate, most_loci=_SURVEYED_LOCI))
-    grid, typical = _intervals(forest, order)
-    return Plan(
-        grid=grid,
-        coarse_grid=grid,
-        size=typical / data.ploidy,
-        reason=f"The input is {data.describe()}, whose coalescent times give N in closed form.",
-        citation="the distributions of coalescent times (Gattepaille, Günther and Jakobsson 2016)",
-        method="popsicle",
-    )
+class NoLikelihood(Likelihood):
+    """Popsicle uses none, so this only chooses the intervals."""
+
+    @classmethod
+    def plan(cls, data: Data, *, order: int = 2, mutation_rate: float | None = None) -> Plan:
+        """Logarithmic intervals, more for more loci, up to a time that enough trees outlast."""
+        forest = forest_of(data, Request(mutation_rate=mutation_rate, most_loci=_SURVEYED_LOCI))
+        grid, typical = _intervals(forest, order)
+        return Plan(
+            grid=grid,
+            coarse_grid=grid,
+            size=typical / data.ploidy,
+            reason=(
+                f"The input is {data.describe()}, whose coalescent times give N in closed form."
+            ),
+            citation=_CITATION,
+            method="popsicle",
+            known_rates={} if mutation_rate is None else {"mutation_rate": mutation_rate},
+        )
 
 
-def run(
-    problem: Problem,
-    settings: Settings,
-    *,
-    order: int = 2,
-    bootstrap: int = 1_000,
-    blocks: int | None = None,
-    mutation_rate: float | None = None,
-) -> Estimate:
-    """The harmonic mean of N in each cell of the grid, with bootstrap replicates as the draws.
+@dataclass(frozen=True, kw_only=True)
+class Popsicle(Method):
+    """The harmonic mean of N in each cell, in closed form from many loci, with a bootstrap band.
 
     Args:
         order: the paper's j. Two uses every merger; more shifts the weight to recent ones.
@@ -53,45 +66,71 @@ def run(
         blocks: the number of groups of loci, or of stretches of a tree sequence, to resample.
         mutation_rate: per site per unit of time, for sequences.
     """
-    for name, value in {"bootstrap": bootstrap, "blocks": blocks}.items():
-        if value is not None and not (value >= 2 and value == int(value)):
-            raise InputError(f"{name} is {value}", "Give a whole number of at least 2.")
-    request = Request(
-        blocks=blocks and int(blocks),
-        mutation_rate=mutation_rate,
-        seed=settings.seed,
-        progress=settings.progress,
+
+    name: ClassVar[str] = "popsicle"
+    title: ClassVar[str] = "Popsicle (Gattepaille, Günther and Jakobsson 2016)"
+    needs: ClassVar[tuple[Need, ...]] = (
+        data_among(Genealogies, LocalTrees, Haplotypes),
+        no_model,
+        no_rate_priors,
     )
-    forest = forest_of(problem.data, request)
-    # The last interval includes its end. After that comes a cell in which N is unknown.
-    edges = np.append(problem.grid.times, np.nextafter(problem.grid.end, np.inf))
-    mass, counts = tally(forest.panels, edges, order)
-    if len(mass) < 2:
-        raise InputError("one tree covers nearly all of the genome", "Give a longer one.")
-    rng = np.random.default_rng([settings.seed, 2])
-    replicates = resample(mass, int(bootstrap), rng)
-    sizes = harmonic_sizes(np.vstack([mass.sum(0), replicates]), edges, order, problem.data.ploidy)
-    if np.isnan(sizes).all():
-        raise InputError(
-            "no interval has coalescences both in it and after it",
-            "Choose intervals that lie among the coalescent times (--grid, --grid-end).",
+    smooths: ClassVar[bool] = False
+    runs_model: ClassVar[bool] = False
+    family: ClassVar[type[Likelihood] | None] = NoLikelihood
+
+    order: int = 2
+    bootstrap: int = 1_000
+    blocks: int | None = None
+    mutation_rate: float | None = None
+
+    @classmethod
+    def read_options(cls, data: Data) -> dict[str, bool]:
+        # It counts differences, so dropping the sites that fit no tree would lower N.
+        return {"keep_conflicts": True} if isinstance(data, Haplotypes) else {}
+
+    def run(self, problem: Problem, settings: Settings) -> Estimate:
+        order, bootstrap, blocks = self.order, self.bootstrap, self.blocks
+        for name, value in {"bootstrap": bootstrap, "blocks": blocks}.items():
+            if value is not None and not (value >= 2 and value == int(value)):
+                raise InputError(f"{name} is {value}", "Give a whole number of at least 2.")
+        request = Request(
+            blocks=blocks and int(blocks),
+            mutation_rate=self.mutation_rate,
+            seed=settings.seed,
+            progress=settings.progress,
         )
-    log_size = np.pad(np.log(sizes), ((0, 0), (0, 1)), constant_values=np.nan)
-    point = log_size[0]
-    return Estimate(
-        draws={"log_size": point + widen(log_size[1:] - point, len(mass), rng)[None]},
-        point={"log_size": point},
-        times=edges,
-        curve="step",
-        arrays={"events": np.append(counts[:-1], 0)},
-        notes=[
-            "Each size is the harmonic mean over its interval, and the band is from "
-            f"{int(bootstrap):,} bootstrap replicates.",
-            *forest.notes,
-        ],
-        warnings=[*forest.warnings, *_doubts(sizes[0], counts, len(mass))],
-        details={"order": order, "bootstrap": bootstrap, "blocks": len(mass)},
-    )
+        forest = forest_of(problem.data, request)
+        # The last interval includes its end. After that comes a cell in which N is unknown.
+        edges = np.append(problem.grid.times, np.nextafter(problem.grid.end, np.inf))
+        mass, counts = tally(forest.panels, edges, order)
+        if len(mass) < 2:
+            raise InputError("one tree covers nearly all of the genome", "Give a longer one.")
+        rng = np.random.default_rng([settings.seed, 2])
+        replicates = resample(mass, int(bootstrap), rng)
+        sizes = harmonic_sizes(
+            np.vstack([mass.sum(0), replicates]), edges, order, problem.data.ploidy
+        )
+        if np.isnan(sizes).all():
+            raise InputError(
+                "no interval has coalescences both in it and after it",
+                "Choose intervals that lie among the coalescent times (--grid, --grid-end).",
+            )
+        log_size = np.pad(np.log(sizes), ((0, 0), (0, 1)), constant_values=np.nan)
+        point = log_size[0]
+        return Estimate(
+            draws={"log_size": point + widen(log_size[1:] - point, len(mass), rng)[None]},
+            point={"log_size": point},
+            times=edges,
+            curve="step",
+            arrays={"events": np.append(counts[:-1], 0)},
+            notes=[
+                "Each size is the harmonic mean over its interval, and the band is from "
+                f"{int(bootstrap):,} bootstrap replicates.",
+                *forest.notes,
+            ],
+            warnings=[*forest.warnings, *_doubts(sizes[0], counts, len(mass))],
+            details={"order": order, "bootstrap": bootstrap, "blocks": len(mass)},
+        )
 
 
 def _intervals(forest: Forest, order: int) -> tuple[Grid, float]:

@@ -7,6 +7,6 @@ drawn wherever it is needed. The knots only organise the work: they do not chang
 The number of latent points changes at every step, so this is NumPy and not compiled JAX.
 """
 
-from jaxcoal.inference.standalone.thinning.method import run
+from jaxcoal.inference.standalone.thinning.method import Thinning
 
-__all__ = ["run"]
+__all__ = ["Thinning"]

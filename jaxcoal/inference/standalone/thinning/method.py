@@ -2,14 +2,24 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from jaxcoal.data import Genealogies
 from jaxcoal.errors import InputError
+from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.mcmc.chains import chain_key, run_chains
-from jaxcoal.inference.problem import Estimate, Problem, Settings
+from jaxcoal.inference.method import Method
+from jaxcoal.inference.needs import (
+    Need,
+    data_among,
+    no_grid,
+    no_model,
+)
+from jaxcoal.inference.problem import Problem
 from jaxcoal.inference.standalone.thinning.guide import first_look
 from jaxcoal.inference.standalone.thinning.posterior import LARGEST_SCALE, Position, Posterior
 from jaxcoal.inference.standalone.thinning.priors import Priors, smoothness
@@ -17,6 +27,7 @@ from jaxcoal.inference.standalone.thinning.sampler import start, sweep
 from jaxcoal.inference.standalone.thinning.timeline import ScaledEvents
 from jaxcoal.models import Brownian
 from jaxcoal.options import accepted
+from jaxcoal.runtime.settings import Settings
 from jaxcoal.runtime.threads import map_chains
 
 _WARM_UP_SWEEPS = 60
@@ -28,61 +39,68 @@ _MOST_POINTS = 300_000
 _PRESSING = 0.7
 
 
-def run(
-    problem: Problem,
-    settings: Settings,
-    *,
-    bound: float | None = None,
-    precision_prior: str | Sequence[float] | None = None,
-) -> Estimate:
-    """Sample N(t) with no grid.
+@dataclass(frozen=True, kw_only=True)
+class Thinning(Method):
+    """The sampler of Palacios and Minin (2013), which needs no grid. For dated trees.
 
     Args:
         bound: a guess of the upper bound on 1 / N, in the data's time unit. By default, twice the
             highest value that a first look at the data finds.
         precision_prior: the shape and rate of a Gamma prior on the precision.
     """
-    if "grid" in problem.given:
-        raise InputError(
-            "the method thinning has no grid, and fits one tree or one set of loci at a time",
-            "Leave out --grid, --cells and --grid-end. For a posterior sample use --method nuts.",
-        )
-    if bound is not None and not 0 < bound < math.inf:
-        raise InputError(f"the bound is {bound}", "Give a positive number: 1 over the least N.")
-    data: Any = problem.data
-    timeline = ScaledEvents.of(data)
-    prior = problem.prior
-    if "prior" not in problem.given:
-        prior = Brownian(**accepted(Brownian, problem.options))
-    smooth = smoothness(prior, timeline.span, problem.plan.change, precision_prior)
-    if smooth.log_density is None and smooth.unit * math.exp(smooth.start) > LARGEST_SCALE:
-        raise InputError("the precision is too small to smooth at all", "Raise it or leave it out.")
-    settings.progress("warming up", None)
-    log_scale, guess = first_look(timeline, smooth)
-    priors = Priors(smooth, bound or guess, timeline.mean_rate)
-    _refuse_too_many_points(priors.guess * timeline.exposure[-1], bound)
-    estimate = sample(Posterior(timeline, priors), log_scale, settings)
-    estimate.details = {
-        "process": smooth.process.name,
-        "process_options": vars(smooth.process),
-        "process_unit": smooth.unit,
-        "bound_guess": priors.guess,
-        "expected_change": problem.plan.change,
-        "level_mean": priors.level_mean,
-        "warm_up_sweeps": _WARM_UP_SWEEPS,
-        "sweeps_per_draw": _SWEEPS_PER_DRAW,
-    }
-    estimate.record["prior"] = prior.name
-    estimate.record["prior_description"] = (
-        f"a prior under which 1/N is a bound times the sigmoid of {smooth.process.title}"
+
+    name: ClassVar[str] = "thinning"
+    title: ClassVar[str] = "the grid-free sampler of Palacios and Minin (2013)"
+    needs: ClassVar[tuple[Need, ...]] = (
+        data_among(Genealogies),
+        no_model,
+        no_grid,
     )
-    if bound is None:
-        estimate.notes.append(
-            f"The prior of the bound on 1/N was set from the data, so that N is unlikely to fall "
-            f"far below {1 / guess:.3g} (--bound {guess:.3g})."
+    runs_model: ClassVar[bool] = False
+    gridded: ClassVar[bool] = False
+
+    bound: float | None = None
+    precision_prior: str | Sequence[float] | None = None
+
+    def run(self, problem: Problem, settings: Settings) -> Estimate:
+        if (bound := self.bound) is not None and not 0 < bound < math.inf:
+            raise InputError(f"the bound is {bound}", "Give a positive number: 1 over the least N.")
+        assert isinstance(problem.data, Genealogies)
+        timeline = ScaledEvents.of(problem.data)
+        prior = problem.prior
+        if "prior" not in problem.given:
+            prior = Brownian(**accepted(Brownian, problem.options))
+        smooth = smoothness(prior, timeline.span, problem.plan.change, self.precision_prior)
+        if smooth.log_density is None and smooth.unit * math.exp(smooth.start) > LARGEST_SCALE:
+            raise InputError(
+                "the precision is too small to smooth at all", "Raise it or leave it out."
+            )
+        settings.progress("warming up", None)
+        log_scale, guess = first_look(timeline, smooth)
+        priors = Priors(smooth, bound or guess, timeline.mean_rate)
+        _refuse_too_many_points(priors.guess * timeline.exposure[-1], bound)
+        estimate = sample(Posterior(timeline, priors), log_scale, settings)
+        estimate.details = {
+            "process": smooth.process.name,
+            "process_options": vars(smooth.process),
+            "process_unit": smooth.unit,
+            "bound_guess": priors.guess,
+            "expected_change": problem.plan.change,
+            "level_mean": priors.level_mean,
+            "warm_up_sweeps": _WARM_UP_SWEEPS,
+            "sweeps_per_draw": _SWEEPS_PER_DRAW,
+        }
+        estimate.record["prior"] = prior.name
+        estimate.record["prior_description"] = (
+            f"a prior under which 1/N is a bound times the sigmoid of {smooth.process.title}"
         )
-    estimate.warnings += _pressing(estimate)
-    return estimate
+        if bound is None:
+            estimate.notes.append(
+                f"The prior of the bound on 1/N was set from the data, so that N is unlikely to "
+                f"fall far below {1 / guess:.3g} (--bound {guess:.3g})."
+            )
+        estimate.warnings += _pressing(estimate)
+        return estimate
 
 
 def sample(posterior: Posterior, log_scale: float, settings: Settings) -> Estimate:

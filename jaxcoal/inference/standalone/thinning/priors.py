@@ -11,7 +11,7 @@ import numpy as np
 from jaxcoal.data.gaussian_processes import BrownianProcess, IbmProcess, OuProcess, Process
 from jaxcoal.errors import InputError
 from jaxcoal.models import Prior
-from jaxcoal.models.smoothing import BROWNIAN_SCALE, IBM_SCALE, OU_SCALE, VAGUE_GAMMA
+from jaxcoal.models.priors.smoothing import BROWNIAN_SCALE, IBM_SCALE, OU_SCALE, VAGUE_GAMMA
 
 LEVEL_SD = 3.0
 # The paper's epsilon: the prior chance that the bound lies below its guess.

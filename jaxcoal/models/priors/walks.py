@@ -33,7 +33,7 @@ class RandomWalk(dist.Distribution):
         level = jnp.asarray(self.level.sample(level_key, sample_shape))
         return path + (level - path.mean(-1))[..., None]
 
-    def log_prob(self, value: Any, intermediates: Any = None) -> Any:
+    def log_prob(self, value: Any, intermediates: object = None) -> Array:
         level = 0.0 if self.level is None else self.level.log_prob(value.mean(-1))
         return level + self.steps.log_prob(value[..., 1:] - value[..., :-1])
 
@@ -43,12 +43,14 @@ class StudentWalk(RandomWalk):
 
     pytree_data_fields = ("steps", "level", "df", "scale")
 
-    def __init__(self, df: float, scale: Any, cells: int, level: dist.Distribution) -> None:
+    def __init__(
+        self, df: float, scale: Array | float, cells: int, level: dist.Distribution
+    ) -> None:
         self.df, self.scale = df, scale
         steps = dist.StudentT(df, 0.0, scale, validate_args=False)
         super().__init__(steps.expand((cells - 1,)).to_event(1), level)
 
-    def secant_log_prob(self, value: Any) -> Any:
+    def secant_log_prob(self, value: Array) -> Array:
         """`log_prob` and its gradient in `value`, with the curvature of reweighted least squares.
 
         The true curvature is negative at a jump. This one is not, so it can whiten.
@@ -70,7 +72,9 @@ class Autoregression(dist.Distribution):
     support = dist.constraints.real_vector
     pytree_data_fields = ("mean_value", "memory", "innovations")
 
-    def __init__(self, mean: Any, memory: Any, innovations: dist.Distribution) -> None:
+    def __init__(
+        self, mean: Array | float, memory: Array | float, innovations: dist.Distribution
+    ) -> None:
         self.mean_value, self.memory, self.innovations = mean, memory, innovations
         super().__init__(event_shape=innovations.event_shape, validate_args=False)
 
@@ -79,7 +83,7 @@ class Autoregression(dist.Distribution):
         decay = jnp.triu(self.memory ** jnp.abs(index[:, None] - index[None, :]))
         return self.mean_value + self.innovations.sample(key, sample_shape) @ decay
 
-    def log_prob(self, value: Any, intermediates: Any = None) -> Any:
+    def log_prob(self, value: Any, intermediates: object = None) -> Array:
         offset = value - self.mean_value
         before = jnp.concatenate([jnp.zeros_like(offset[..., :1]), offset[..., :-1]], axis=-1)
         return self.innovations.log_prob(offset - self.memory * before)
@@ -94,23 +98,23 @@ class ScaledNormal(dist.Distribution):
     support = dist.constraints.real_vector
     pytree_data_fields = ("scale", "root", "precision")
 
-    def __init__(self, scale: Any, root: np.ndarray) -> None:
+    def __init__(self, scale: Array | float, root: np.ndarray) -> None:
         self.scale, self.root, self.precision = scale, root, np.linalg.inv(root @ root.T)
         super().__init__(event_shape=(len(root),), validate_args=False)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Float[Array, "... cells"]:
         return self.scale * jax.random.normal(key, sample_shape + self.event_shape) @ self.root.T
 
-    def log_prob(self, value: Any, intermediates: Any = None) -> Any:
+    def log_prob(self, value: Any, intermediates: object = None) -> Array:
         squares = _quadratic_form(self.precision, value) / self.scale**2
         volume = len(self.root) * jnp.log(2 * np.pi * self.scale**2)
         return -(squares + volume) / 2 - jnp.log(self.root.diagonal()).sum()
 
 
-def _quadratic_form(symmetric: Any, value: Any) -> Any:
+def _quadratic_form(symmetric: np.ndarray, value: Array) -> Array:
     """Autodiff cannot know that the matrix is symmetric, and would multiply by it twice."""
 
-    def with_tangent(primals: Any, tangents: Any) -> tuple[Any, Any]:
+    def with_tangent(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
         product = primals[0] @ symmetric
         return jnp.sum(product * primals[0], axis=-1), 2 * jnp.sum(product * tangents[0], axis=-1)
 

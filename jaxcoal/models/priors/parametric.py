@@ -1,22 +1,18 @@
 """Weak priors for the parametric histories, scaled to the data."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax.numpy as jnp
 import numpyro
 import numpyro.distributions as dist
+from jaxtyping import Array
 
 from jaxcoal.demography import Constant, Exponential, Logistic
-from jaxcoal.models.base import LEVEL_SD, Frame, Prior
+from jaxcoal.models.base import LEVEL_SD, Frame, Prior, sample_from
 
 
-def _sample(name: str, prior: dist.Distribution, start: Any) -> Any:
-    hints: Any = {"start": start}
-    return numpyro.sample(name, prior, infer=hints)
-
-
-def _size(name: str, frame: Frame) -> Any:
-    return _sample(name, dist.LogNormal(frame.log_size, LEVEL_SD), jnp.exp(frame.log_size))
+def _size(name: str, frame: Frame) -> Array:
+    return sample_from(name, dist.LogNormal(frame.log_size, LEVEL_SD), jnp.exp(frame.log_size))
 
 
 class ConstantSize(Prior):
@@ -36,7 +32,7 @@ class ExponentialGrowth(Prior):
     description: ClassVar[str] = "exponential growth"
 
     def __call__(self, frame: Frame) -> Exponential:
-        growth = _sample("_growth", dist.Cauchy(0.0, 5.0), 0.0)
+        growth = sample_from("_growth", dist.Cauchy(0.0, 5.0), 0.0)
         rate = numpyro.deterministic("growth_rate", growth / frame.end)
         return Exponential(_size("size", frame), rate)
 
@@ -48,8 +44,8 @@ class LogisticGrowth(Prior):
     description: ClassVar[str] = "logistic growth"
 
     def __call__(self, frame: Frame) -> Logistic:
-        growth = _sample("_growth", dist.LogNormal(jnp.log(5.0), 1.5), 2.0)
-        middle = _sample("_midpoint", dist.Normal(0.5, 0.5), 0.5)
+        growth = sample_from("_growth", dist.LogNormal(jnp.log(5.0), 1.5), 2.0)
+        middle = sample_from("_midpoint", dist.Normal(0.5, 0.5), 0.5)
         return Logistic(
             _size("capacity", frame),
             numpyro.deterministic("growth_rate", growth / frame.end),

@@ -1,15 +1,15 @@
 """Smoothing priors on log N. Unless one says otherwise, the grid spans one unit of its time."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-import numpyro
 import numpyro.distributions as dist
+from jaxtyping import Array
 
-from jaxcoal.models.base import LEVEL_SD, Frame, GridPrior
-from jaxcoal.models.walks import Autoregression, RandomWalk, ScaledNormal, StudentWalk
+from jaxcoal.models.base import LEVEL_SD, Frame, GridPrior, sample_from
+from jaxcoal.models.priors.walks import Autoregression, RandomWalk, ScaledNormal, StudentWalk
 
 # Of the priors of the scale that the grid-free sampler shares: two means and a half-Cauchy's width.
 BROWNIAN_SCALE, OU_SCALE, IBM_SCALE = 1.5, 2.5, 12.0
@@ -25,20 +25,20 @@ class Smoothing(GridPrior):
 
     precision: float | None = eqx.field(default=None, kw_only=True)
 
-    def _scale(self, prior: dist.Distribution, start: float = 1.0) -> Any:
+    def _scale(self, prior: dist.Distribution, start: float = 1.0) -> Array | float:
         if self.precision is not None:
             return self.precision**-0.5
-        hints: Any = {"start": start, "precision_power": -2}
-        return numpyro.sample("scale", prior, infer=hints)
+        return sample_from("scale", prior, start, precision_power=-2)
 
-    def _vague_scale(self, start: Any) -> Any:
+    def _vague_scale(self, start: Array | float) -> Array | float:
         if self.precision is not None:
             return self.precision**-0.5
-        hints: Any = {"start": start**-2, "precision_power": 1}
-        return numpyro.sample("precision", dist.Gamma(*VAGUE_GAMMA), infer=hints) ** -0.5
+        return (
+            sample_from("precision", dist.Gamma(*VAGUE_GAMMA), start**-2, precision_power=1) ** -0.5
+        )
 
 
-def _normal(sd: Any, length: int) -> dist.Distribution:
+def _normal(sd: Array | float, length: int) -> dist.Distribution:
     return dist.Normal(0.0, sd, validate_args=False).expand((length,)).to_event(1)
 
 
@@ -121,8 +121,7 @@ class OrnsteinUhlenbeck(Smoothing):
 
     def field(self, frame: Frame) -> dist.Distribution:
         stationary_sd = self._scale(_exponential(OU_SCALE, frame)) / jnp.sqrt(2 * self.reversion)
-        hints: Any = {"start": frame.log_size}
-        level = numpyro.sample("level", _level(frame), infer=hints)
+        level = sample_from("level", _level(frame), frame.log_size)
         memory = jnp.exp(-self.reversion / frame.cells)
         sd = stationary_sd * jnp.full(frame.cells, jnp.sqrt(1 - memory**2)).at[0].set(1.0)
         return Autoregression(level, memory, _normal(sd, frame.cells))

@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
 from jaxcoal.demography import Demography, Grid
 from jaxcoal.errors import InputError
-from jaxcoal.models.base import Frame, Prior
-from jaxcoal.models.extended import Extended
+from jaxcoal.models.base import Frame, Prior, sample_from
+from jaxcoal.models.priors.extended import Extended
 
 # Prior standard deviations of the exponent, about zero, and of the log of the sampling rate.
 EXPONENT_SD, LOG_RATE_SD = 2.0, 2.0
@@ -32,9 +32,9 @@ class Preferential(Extended):
         middles: the middles of those parts.
     """
 
-    counts: Float[Array, " cells"]
-    widths: Float[Array, " cells"]
-    middles: Float[Array, " cells"]
+    counts: Float[np.ndarray, " cells"]
+    widths: Float[np.ndarray, " cells"]
+    middles: Float[np.ndarray, " cells"]
     batched: bool = eqx.field(static=True)
 
     @classmethod
@@ -50,9 +50,8 @@ class Preferential(Extended):
         edges = np.clip(np.append(grid.times, np.inf), dates[0], dates[-1])
         cell = np.searchsorted(grid.times, np.minimum(dates, np.nextafter(dates[-1], 0)), "right")
         counts = np.bincount(cell - 1, repeats, len(grid))
-        arrays: Any = (counts, np.diff(edges), (edges[:-1] + edges[1:]) / 2)
         batched = repeats.max() > max(_LARGEST_BATCH * repeats.sum(), 5)
-        return cls(base, arrays[0], arrays[1], arrays[2], bool(batched))
+        return cls(base, counts, np.diff(edges), (edges[:-1] + edges[1:]) / 2, bool(batched))
 
     @property
     def description(self) -> str:  # type: ignore[override]
@@ -61,7 +60,7 @@ class Preferential(Extended):
             "(Karcher and others 2016)"
         )
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         return {**self.base.settings(), "preferential": True}
 
     def remarks(self) -> tuple[list[str], list[str]]:
@@ -80,11 +79,11 @@ class Preferential(Extended):
     def __call__(self, frame: Frame) -> Demography:
         demography: Any = self.base(frame)
         log_size = jnp.log(demography.sizes) if self.on_grid else demography.log_size(self.middles)
-        period, one = self.widths.sum(), {"start": 1.0}
+        period = self.widths.sum()
         usual = self.counts.sum() / period
         rate_prior = dist.LogNormal(jnp.log(usual), LOG_RATE_SD)
-        rate = numpyro.sample("sampling_rate", rate_prior, infer={"start": usual})  # type: ignore[arg-type]
-        exponent = numpyro.sample("sampling_exponent", dist.Normal(0.0, EXPONENT_SD), infer=one)  # type: ignore[arg-type]
+        rate = sample_from("sampling_rate", rate_prior, usual)
+        exponent = sample_from("sampling_exponent", dist.Normal(0.0, EXPONENT_SD), 1.0)
         within = self.widths > 0
         log_size = jnp.where(within, log_size, 0.0)
         relative = jnp.where(within, log_size - self.widths @ log_size / period, 0.0)

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
 from jaxcoal.demography import Grid, PiecewiseConstant
 from jaxcoal.errors import InputError
-from jaxcoal.models.base import Frame, Prior
-from jaxcoal.models.extended import Extended
+from jaxcoal.models.base import Frame, Prior, sample_from
+from jaxcoal.models.priors.extended import Extended
 
 # Prior standard deviation of the change in log N per standard deviation of a covariate.
 EFFECT_SD = 2.0
@@ -30,8 +30,8 @@ class Regression(Extended):
         standardised: each covariate's mean in each cell, less their mean, over `spreads`.
     """
 
-    standardised: Float[Array, "cells covariates"]
-    spreads: Float[Array, " covariates"]
+    standardised: Float[np.ndarray, "cells covariates"]
+    spreads: Float[np.ndarray, " covariates"]
     names: tuple[str, ...] = eqx.field(static=True)
     notes: tuple[str, ...] = eqx.field(static=True)
     warnings: tuple[str, ...] = eqx.field(static=True)
@@ -64,8 +64,8 @@ class Regression(Extended):
                     f"The cells average away {1 - kept:.0%} of the variance of the covariate "
                     f"{name}. Use more cells, or --grid-end to put them where it varies."
                 )
-        design: Any = (np.stack(columns, axis=1), np.array(spreads))
-        return cls(base, design[0], design[1], tuple(series), tuple(notes), tuple(warnings))
+        design = np.stack(columns, axis=1)
+        return cls(base, design, np.array(spreads), tuple(series), tuple(notes), tuple(warnings))
 
     @property
     def on_grid(self) -> bool:  # type: ignore[override]
@@ -75,7 +75,7 @@ class Regression(Extended):
     def description(self) -> str:  # type: ignore[override]
         return f"{self.base.description}, plus linear effects on log N of {', '.join(self.names)}"
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         spreads = dict(zip(self.names, self.spreads, strict=True))
         return {**self.base.settings(), "covariate_sd": spreads}
 
@@ -87,15 +87,16 @@ class Regression(Extended):
         middles = (frame.times + jnp.append(frame.times[1:], frame.end)) / 2
         sizes = rest.sizes if self.base.on_grid else rest.size_at(middles)
         count = len(self.names)
-        hints: Any = {"start": jnp.zeros(count)}
         prior = dist.Normal(0.0, EFFECT_SD).expand((count,)).to_event(1)
-        effects = jnp.asarray(numpyro.sample("_effects", prior, infer=hints))
+        effects = sample_from("_effects", prior, jnp.zeros(count))
         for index, name in enumerate(self.names):
             numpyro.deterministic(f"effect_{name}", effects[index] / self.spreads[index])
         return PiecewiseConstant(frame.times, sizes * jnp.exp(self.standardised @ effects))
 
 
-def _cell_means(times: Any, values: Any, edges: np.ndarray) -> tuple[np.ndarray, float]:
+def _cell_means(
+    times: np.ndarray, values: np.ndarray, edges: np.ndarray
+) -> tuple[np.ndarray, float]:
     """The broken line's mean in each cell, and the share of its variance that those keep."""
     knots = np.union1d(edges, times[(times > 0) & (times < edges[-1])])
     heights = np.interp(knots, times, values)

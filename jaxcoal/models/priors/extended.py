@@ -1,7 +1,5 @@
 """A prior that adds to another."""
 
-from typing import Any
-
 from jaxcoal.models.base import Prior
 
 
@@ -26,7 +24,7 @@ class Extended(Prior):
     def gaussian(self) -> bool:  # type: ignore[override]
         return self.base.gaussian
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         return self.base.settings()
 
     def remarks(self) -> tuple[list[str], list[str]]:
