@@ -4,6 +4,7 @@ BIN := $(VENV)/bin
 # Two test processes share the cores, so each keeps to one BLAS thread.
 WORKERS ?= 2
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n $(WORKERS) --dist loadfile --no-loadscope-reorder
+NOTEBOOKS := tests/test_examples.py::test_a_notebook_runs_and_plots
 
 .PHONY: demo docs test test-slow test-manual test-floors lint
 
@@ -23,14 +24,14 @@ docs: $(VENV)/installed
 	@echo "Open $(CURDIR)/site/index.html. To search it, run $(BIN)/mkdocs serve"
 
 test: $(VENV)/installed
-	$(PYTEST)
+	$(PYTEST) --deselect $(NOTEBOOKS)
 
 test-slow: $(VENV)/installed
 	$(PYTEST) -m slow
 
-# The Python blocks of the README and docs/.
+# The notebooks, and the Python blocks of the README and docs/.
 test-manual: $(VENV)/installed
-	$(PYTEST) --dist load -m slow tests/test_docs.py
+	$(PYTEST) --dist load -m "" $(NOTEBOOKS) tests/test_docs.py::test_python_examples_run
 
 # The tests, with every direct dependency at the lowest version that pyproject.toml allows.
 test-floors:
