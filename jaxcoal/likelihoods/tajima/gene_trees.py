@@ -12,7 +12,7 @@ from jaxcoal.data.perfect_phylogeny import PerfectPhylogeny
 Bag = int
 
 
-class Part(NamedTuple):
+class Subtree(NamedTuple):
     """What hangs from a vertex: a sample, or a group of mutations with all that carries it.
 
     Attributes:
@@ -31,11 +31,11 @@ class Catalogue:
 
     def __init__(self, samples: int) -> None:
         self.width = samples.bit_length()
-        self.parts: list[Part] = []
-        self.singles: dict[Bag, Part] = {}
-        self._bags: dict[Part, Bag] = {}
+        self.parts: list[Subtree] = []
+        self.singles: dict[Bag, Subtree] = {}
+        self._bags: dict[Subtree, Bag] = {}
 
-    def bag(self, part: Part) -> Bag:
+    def bag(self, part: Subtree) -> Bag:
         """The bag that holds just this part."""
         if part not in self._bags:
             self._bags[part] = 1 << self.width * len(self.parts)
@@ -61,7 +61,7 @@ class GeneTree:
         self._samples = phylogeny.frequencies.tolist()
         self._below = [0] * len(self._parent)
         for vertex, date in zip(phylogeny.vertex, dates.tolist(), strict=True):
-            self._below[vertex] += self.catalogue.bag(Part(0, date, 1))
+            self._below[vertex] += self.catalogue.bag(Subtree(0, date, 1))
         for vertex in range(len(self._parent) - 1, 0, -1):
             self._below[self._parent[vertex]] += self._down(vertex, self._mutations[vertex])
             self._samples[self._parent[vertex]] += self._samples[vertex]
@@ -81,13 +81,13 @@ class GeneTree:
         for vertex in range(1, len(self._parent)):
             count, others = self._mutations[vertex], self._samples[0] - self._samples[vertex]
             rest = around[self._parent[vertex]] - self._down(vertex, count)
-            around.append(self._below[vertex] + self.catalogue.bag(Part(count, rest, others)))
+            around.append(self._below[vertex] + self.catalogue.bag(Subtree(count, rest, others)))
             if split in (others, self._samples[vertex]):
                 within |= {
-                    self._down(vertex, low) + self.catalogue.bag(Part(count - low, rest, others))
+                    self._down(vertex, low) + self.catalogue.bag(Subtree(count - low, rest, others))
                     for low in range(1, count)
                 }
         return within | set(around)
 
     def _down(self, vertex: int, mutations: int) -> Bag:
-        return self.catalogue.bag(Part(mutations, self._below[vertex], self._samples[vertex]))
+        return self.catalogue.bag(Subtree(mutations, self._below[vertex], self._samples[vertex]))
