@@ -14,7 +14,7 @@ from benchmarks.local_tree_simulations import newick, simulate
 from jaxcoal import Constant, Exponential, Grid, PiecewiseConstant
 from jaxcoal.data.local_trees import Link
 from jaxcoal.likelihoods.smc_prime import SmcPrime
-from jaxcoal.likelihoods.smc_prime.integrals import Epochs, invisible_length, log_move, walk
+from jaxcoal.likelihoods.smc_prime.integrals import RateGrid, invisible_length, log_move, walk
 from tests.io.saving import read_text, saved
 from tests.reference import smc_prime as reference
 
@@ -98,7 +98,7 @@ def test_visible_and_invisible_moves_sum_to_one(tmp_path, sequence):
     rows = SmcPrime.prepare(data, Grid(TIMES)).rows
 
     def terms(chunk):
-        path = walk(Epochs.of_steps(TIMES, jnp.asarray(1 / SIZES), data.tips), chunk)
+        path = walk(RateGrid.of_steps(TIMES, jnp.asarray(1 / SIZES), data.tips), chunk)
         return log_move(path, chunk), invisible_length(path, chunk)
 
     moves, invisible = (np.ravel(x)[: len(data) : 2] for x in jax.jit(jax.vmap(terms))(rows))

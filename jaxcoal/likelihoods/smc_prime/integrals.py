@@ -16,7 +16,7 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxcoal.likelihoods.smc_prime.rows import Table, TreeRows
 
 
-class Epochs(NamedTuple):
+class RateGrid(NamedTuple):
     """A pair's coalescence rate on cells of time, the last of them open.
 
     Attributes:
@@ -56,7 +56,7 @@ class Walk(NamedTuple):
     decay: Array
 
 
-def walk(cells: Epochs, rows: TreeRows) -> Walk:
+def walk(cells: RateGrid, rows: TreeRows) -> Walk:
     """Go up each tree from time zero."""
     cell = rows.cells
     if cell is None:

@@ -19,7 +19,7 @@ from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.base import Likelihood, Plan
 from jaxcoal.likelihoods.kingman import Kingman
 from jaxcoal.likelihoods.smc_prime.defaults import MOST_UNRESOLVED, RATE, path_plan
-from jaxcoal.likelihoods.smc_prime.integrals import Epochs
+from jaxcoal.likelihoods.smc_prime.integrals import RateGrid
 from jaxcoal.likelihoods.smc_prime.rows import TreeRows, Weights, tabulate
 from jaxcoal.likelihoods.smc_prime.sharding import split, split_tree_terms
 from jaxcoal.likelihoods.smc_prime.surrogate import (
@@ -163,17 +163,17 @@ class SmcPrime(Likelihood):
         seen = 0.0 if self.breakpoints is None else self.breakpoints
         return np.append(self.first.counts + self.counts, seen)
 
-    def _cells(self, demography: Demography) -> Epochs:
+    def _cells(self, demography: Demography) -> RateGrid:
         if isinstance(demography, Constant):
             demography = PiecewiseConstant(jnp.zeros(1), jnp.reshape(demography.size, 1))
         if isinstance(demography, PiecewiseConstant):
-            return Epochs.of_steps(
+            return RateGrid.of_steps(
                 demography.times, 1 / (self.ploidy * demography.sizes), self.tips
             )
         assert self.panels is not None
         breaks = jnp.clip(demography.breakpoints(), 0.0, self.panels[-1])
         starts = jnp.sort(jnp.append(self.panels, breaks))
-        return Epochs.of_curve(starts, lambda t: demography.intensity(t) / self.ploidy, self.tips)
+        return RateGrid.of_curve(starts, lambda t: demography.intensity(t) / self.ploidy, self.tips)
 
 
 class Smc(SmcPrime):
@@ -207,7 +207,7 @@ def _value_and_score(self: SmcPrime, point: Any) -> tuple[Array, Array]:
 
 @eqx.filter_jit
 def _invisible_events(self: SmcPrime, point: Any) -> Array:
-    cells = Epochs.of_steps(self.knots, point[:-1] / self.ploidy, self.tips)
+    cells = RateGrid.of_steps(self.knots, point[:-1] / self.ploidy, self.tips)
     return invisible_events(cells, self.rows, point[-1])
 
 

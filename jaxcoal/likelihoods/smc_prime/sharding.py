@@ -10,7 +10,7 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array
 
-from jaxcoal.likelihoods.smc_prime.integrals import Epochs
+from jaxcoal.likelihoods.smc_prime.integrals import RateGrid
 from jaxcoal.likelihoods.smc_prime.rows import TreeRows, Weights
 from jaxcoal.likelihoods.smc_prime.terms import tree_terms
 from jaxcoal.runtime.sharding import along, place
@@ -24,12 +24,12 @@ def split(rows: TreeRows, mesh: Mesh) -> TreeRows:
 
 
 def split_tree_terms(
-    cells: Epochs, rows: TreeRows, rate: Array, mesh: Mesh, *, prime: bool
+    cells: RateGrid, rows: TreeRows, rate: Array, mesh: Mesh, *, prime: bool
 ) -> Array:
     """`tree_terms` of rows on a mesh."""
     shared, fixed = eqx.partition((cells, rate), eqx.is_array)
 
-    def own_sum(shared: tuple[Epochs, Array], rows: TreeRows) -> Array:
+    def own_sum(shared: tuple[RateGrid, Array], rows: TreeRows) -> Array:
         cells, rate = eqx.combine(shared, fixed)
         return jax.lax.psum(tree_terms(cells, rows, rate, prime=prime), mesh.axis_names)
 

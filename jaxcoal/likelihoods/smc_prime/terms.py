@@ -6,11 +6,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxcoal.likelihoods.smc_prime.integrals import Epochs, invisible_length, log_move, walk
+from jaxcoal.likelihoods.smc_prime.integrals import RateGrid, invisible_length, log_move, walk
 from jaxcoal.likelihoods.smc_prime.rows import Table, TreeRows
 
 
-def tree_terms(cells: Epochs, rows: TreeRows, rate: ArrayLike, *, prime: bool) -> Float[Array, ""]:
+def tree_terms(
+    cells: RateGrid, rows: TreeRows, rate: ArrayLike, *, prime: bool
+) -> Float[Array, ""]:
     """The part of the log-density that is no simple count or exposure."""
 
     def chunk_total(chunk: TreeRows) -> Array:
@@ -23,7 +25,7 @@ def tree_terms(cells: Epochs, rows: TreeRows, rate: ArrayLike, *, prime: bool) -
     return _sum_chunks(chunk_total, rows)
 
 
-def invisible_events(cells: Epochs, rows: TreeRows, rate: ArrayLike) -> Float[Array, " cells"]:
+def invisible_events(cells: RateGrid, rows: TreeRows, rate: ArrayLike) -> Float[Array, " cells"]:
     """The expected number of pruned lineages that rejoined their own branch, in each cell."""
 
     def chunk_total(chunk: TreeRows) -> Array:
