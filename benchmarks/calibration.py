@@ -6,6 +6,7 @@ replicate draws N(t) from a fixed prior, simulates data, and fits them under tha
 
 import argparse
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ from jaxcoal.models.priors.walks import RandomWalk
 
 SIZE = 5_000.0
 STARTS = SIZE * np.array([0, 0.05, 0.15, 0.35, 0.7, 1.4])
+LOG_RATE = (np.log(2e-7), 0.5)
 
 
 class FixedWalk(GridPrior):
@@ -55,9 +57,28 @@ def genome(truth: Any, seed: int, length: float = 3e6) -> Data:
     return jaxcoal.read(sequence, kind="genomes", ploidy=1)
 
 
+def mitochondrial_rate(seed: int) -> float:
+    return float(np.random.default_rng([2026, seed]).lognormal(*LOG_RATE))
+
+
+def joint(truth: Any, seed: int, nuclear: Callable[[Any, int], Data], **rates: float) -> Any:
+    """Haplotypes of half the individuals, whose rate is drawn from its prior, and other data."""
+    females = jaxcoal.PiecewiseConstant(truth.times, truth.sizes / 2)
+    # Another seed than that of the other data, which must be independent.
+    own = {"seed": seed + 10**6}
+    trees = simulate.genealogies(females, 10, topologies=True, time_unit="generations", **own)
+    rate = mitochondrial_rate(seed)
+    mito = simulate.haplotypes(trees, mutation_rate=rate, sequence_length=10_000, **own)
+    other = replace(nuclear(truth, seed), time_unit="generations")
+    return {
+        "mito": jaxcoal.Dataset(mito, share=0.5, mutation_rate=dist.LogNormal(*LOG_RATE)),
+        "nuclear": jaxcoal.Dataset(other, **rates),
+    }
+
+
 class Case(NamedTuple):
-    likelihood: str
-    simulate: Callable[[Any, int], Data]
+    likelihood: str | None
+    simulate: Callable[[Any, int], Any]
     methods: tuple[str, ...]
     options: dict[str, float]
 
@@ -72,6 +93,8 @@ CASES = {
     "smc": Case("smc", partial(local_trees, model="smc"), (*SAMPLERS, "surrogate"), RATE),
     "tajima": Case("tajima", haplotypes, ("tajima",), {"mutation_rate": 1e-7}),
     "hmm": Case("hmm", genome, ("surrogate",), RATES),
+    "haplotypes_and_tree": Case(None, partial(joint, nuclear=tree), ("tajima",), {}),
+    "haplotypes_and_genome": Case(None, partial(joint, nuclear=genome, **RATES), ("tajima",), {}),
     # Short, since these samplers evaluate the exact likelihood at every step.
     "short_hmm": Case("hmm", partial(genome, length=3e5), SAMPLERS, RATES | {"states": 16}),
 }
@@ -83,7 +106,10 @@ def _quantities(log_size: np.ndarray, scale: Any) -> np.ndarray:
 
 
 def ranks(name: str, method: str, replicates: int) -> Iterator[np.ndarray]:
-    """For each replicate, the share of draws below the truth of three cells, the mean and scale."""
+    """For each replicate, the share of draws below the truth.
+
+    The quantities are three cells, the mean, the scale, and any uncertain mutation rate.
+    """
     case, random = CASES[name], np.random.default_rng(2026)
     for seed in range(1, replicates + 1):
         scale = random.gamma(2.0, 1 / 6)
@@ -97,6 +123,8 @@ def ranks(name: str, method: str, replicates: int) -> Iterator[np.ndarray]:
         effort = {"method": method, "chains": 2, "min_ess": 100}
         draws = jaxcoal.fit(data, seed=seed, **model, **effort, **case.options).draws
         below = _quantities(draws["log_size"], draws["scale"]) < _quantities(log_size, scale)
+        if "mito_mutation_rate" in draws:
+            below = np.dstack([below, draws["mito_mutation_rate"] < mitochondrial_rate(seed)])
         yield below.mean(axis=(0, 1))
 
 

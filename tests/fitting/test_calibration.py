@@ -14,6 +14,8 @@ from benchmarks.calibration import least_p_value, ranks
         ("smc_prime", "surrogate", 15),
         ("tajima", "tajima", 30),
         ("hmm", "surrogate", 8),
+        pytest.param("haplotypes_and_tree", "tajima", 100, marks=pytest.mark.slow),
+        pytest.param("haplotypes_and_genome", "tajima", 60, marks=pytest.mark.slow),
     ],
 )
 def test_the_truth_ranks_uniformly_among_the_draws(case, method, replicates):
