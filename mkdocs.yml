@@ -32,6 +32,7 @@ plugins:
             docstring_section_style: list
             extensions: [unpack_typeddict]
             filters: ["!^_"]
+            inherited_members: [converged, units]
             line_length: 80
             members_order: source
             merge_init_into_class: true

@@ -16,13 +16,12 @@ def pooled(populations):
     with numpyro.plate("population", len(populations)):
         growth = numpyro.sample("growth", dist.Normal(mean, spread))
         size = numpyro.sample("size", dist.LogNormal(3.0, 1.0))
-    for index, tree in enumerate(populations):
-        models.observe(f"tree{index}", jaxcoal.Exponential(size[index], growth[index]), tree)
-    # The plot and the summary show the history that is returned: here, a typical one.
-    return jaxcoal.Exponential(size.mean(), mean)
+        histories = jaxcoal.Exponential(size, growth)
+        models.observe("trees", histories, populations)
+    return histories
 
 
-def main(populations=8):
+def main(populations=20):
     rates = np.random.default_rng(1).normal(TRUTH["mean_growth"], TRUTH["spread"], populations)
     trees = [
         simulate.genealogies(jaxcoal.Exponential(20.0, rate), 60, seed=seed)

@@ -14,11 +14,13 @@ MISS = 3.3
 PARAMETRIC = {
     "bottleneck": {"loci": 30},
     "covariates": {"samples": 200, "cells": 50},
-    "hierarchy": {"populations": 4},
+    "epidemic": {},
+    "hierarchy": {},
 }
 CURVES = {
     "neural_network": {"loci": 3, "min_ess": 100},
-    "mitochondria_and_genomes": {"sequence_length": 1e7, "cells": 20},
+    "mitochondria_and_genomes": {"sequence_length": 1e7, "cells": 20, "samples": 40},
+    "own_likelihood": {},
 }
 
 

@@ -23,7 +23,9 @@ INPUT = [
     option("--kind", "NAME", f"What the input is, if it could be several: {', '.join(_KINDS)}."),
     option("--ploidy", COUNT, "Two lineages coalesce at rate 1 / (ploidy x N). Default: by input."),
     option("--time-unit", "NAME", "The input's unit: generations, years, months, weeks or days."),
-    option("--dates", "FILE", "Table of sample names and dates, or the word names."),
+    option(
+        "--dates", "FILE", "Table of names and dates, BEAST's XML, augur's JSON, or the word names."
+    ),
     option("--date-order", click.Choice(["dmy", "mdy"]), "How to read dates such as 01/02/2024."),
     option("--most-recent-date", "DATE", "Date of the youngest sample: 2015-10-24 or 2015.81."),
     option("--burn-in", Number(zero=True), "Share of a posterior sample of trees to drop."),
@@ -33,7 +35,9 @@ INPUT = [
     option("--sequence-length", COUNT, "Sites in the sequence, where the input does not say."),
     _masks("--mask", "The sites that were called; all others are missing. Several intersect."),
     _masks("--exclude", "Sites to drop, such as repeats. May be repeated."),
-    option("--region", "REGION", "Use only this stretch, such as chr20:1000000-4000000."),
+    option(
+        "--region", "REGION", "Use only this stretch (chr20:1000-4000), or place SINGER's trees."
+    ),
     option("--exclude-contigs", Names(), "Contigs to drop, such as chr7,chrUn*."),
     option("--min-contig-length", COUNT, "Drop the contigs that have fewer bases."),
     option("--min-depth", Number(zero=True), "Calls on fewer reads are missing. Default: 1."),

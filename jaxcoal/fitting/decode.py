@@ -7,6 +7,7 @@ import equinox as eqx
 import numpy as np
 
 import jaxcoal
+from jaxcoal.checks import examine
 from jaxcoal.data import Data
 from jaxcoal.data.genomes import Genomes
 from jaxcoal.demography import Demography, PiecewiseConstant
@@ -63,6 +64,8 @@ def decode(
     run = _record(data)
     if isinstance(history, Fit):
         run |= _inherited(history, data)
+        if not history.converged:
+            run["warnings"].append("The fit that gave N(t) has not converged.")
         rates = _fitted_rates(history, rates)
         history = _median_curve(history)
     if progress is not None:
@@ -112,19 +115,20 @@ def _windows(track: Track, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarr
 
 
 def _record(data: Genomes) -> dict[str, Any]:
+    found = examine(data)
     return {
         "versions": {"jaxcoal": jaxcoal.__version__},
         "inputs": [{"path": path, "sha256": digest} for path, digest in data.sources],
         "data": data.describe(),
         "ploidy": data.ploidy,
         "time_unit": data.time_unit,
-        "notes": list(data.notes),
-        "warnings": list(data.warnings),
+        "notes": [*data.notes, *found.notes],
+        "warnings": [*data.warnings, *found.warnings],
     }
 
 
 def _inherited(fitted: Fit, data: Genomes) -> dict[str, Any]:
-    """The fit's units, and what the user must know of it."""
+    """The fit's units, if it suits the data."""
     if fitted.run.get("likelihood") not in ("hmm", "hmm_smc", "dical"):
         raise InputError("the fit is not one of genome sequences", "Leave it out, to make one.")
     if fitted.units.ploidy != data.ploidy:
@@ -132,12 +136,9 @@ def _inherited(fitted: Fit, data: Genomes) -> dict[str, Any]:
             f"the fit has ploidy {fitted.units.ploidy} and the data {data.ploidy}",
             "Give both the same --ploidy.",
         )
-    record = {name: fitted.run.get(name) for name in ("time_unit", "size_unit")}
     if fitted.populations:
         raise InputError("the fit has several histories", "Pass fit.demography(population=...).")
-    if not fitted.converged:
-        record["warnings"] = [*data.warnings, "The fit that gave N(t) has not converged."]
-    return record
+    return {name: fitted.run.get(name) for name in ("time_unit", "size_unit")}
 
 
 def _median_curve(fitted: Fit) -> PiecewiseConstant:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxcoal.demography import Grid
 from jaxcoal.fitting.choices import Decision
 from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.posterior.target import public_name
@@ -65,6 +66,9 @@ def _events(problem: Problem, estimate: Estimate) -> np.ndarray | None:
             rates = {**use.rates, **{n: np.median(x) for n, x in sites.items() if x is not None}}
             log_size = log_sizes[use.history] + np.log(problem.datasets[name].share)
             counts = problem.likelihoods[name].events(log_size, rates)
+        elif counts is None and (dataset := problem.datasets[name]).family.normalised:
+            # Known trees can be counted between any knots.
+            counts = dataset.prepare(Grid(problem.knots)).events(middle, {})
         if counts is None:
             return None
         events[use.history] += counts

@@ -77,7 +77,8 @@ def read(
         ploidy: two lineages coalesce at rate 1 / (ploidy x N). By default the input's own.
         time_unit: of the input: "generations", "years", "months", "weeks" or "days".
         most_recent_date: of the youngest sample, as an ISO date or a decimal year.
-        dates: the samples' dates: a table, a mapping from their names, or the word "names".
+        dates: the samples' dates: a table, BEAST's XML, augur's branch_lengths.json, a mapping
+            from their names, or the word "names".
         date_order: how to read a date such as 01/02/2024.
         burn_in: the share of a posterior sample of trees to drop from its start.
         max_trees: the most trees of a posterior sample to keep.
@@ -88,6 +89,7 @@ def read(
             For genomes, "SAMPLE=FILE" belongs to that sample alone.
         exclude: a BED file of sites to drop, or a list of them; "SAMPLE=FILE" as for `mask`.
         region: use only "20" or "20:1000001-2000000", counted from 1 with both ends included.
+            For SINGER's trees, it says where they lie.
         exclude_contigs: those to drop from genomes, as a list or "A,B"; * and ? match anything.
         min_contig_length: drop the contigs of genomes that have fewer bases.
         min_depth: a call of a VCF that rests on fewer reads is missing. By default, on none.

@@ -1,6 +1,6 @@
 """Calibration of covariates, growth rate, preferential sampling, checks and marginal likelihood.
 
-Run as `python -m benchmarks.extensions [PART...] [--replicates N]`.
+Run as `python -m benchmarks.covariates [PART...] [--replicates N]`.
 """
 
 import argparse
