@@ -4,7 +4,9 @@ import re
 from contextlib import nullcontext
 from functools import partial
 from importlib import import_module
+from inspect import signature
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pytest
 from click.testing import CliRunner
@@ -37,6 +39,24 @@ def test_links_and_flags_exist(page):
         parameters = import_module(f"jaxcoal.cli.{command}").command.params
         flags = {flag for each in parameters for flag in (*each.opts, *each.secondary_opts)}
         assert set(re.findall(r"--[\w-]+", rest)) <= flags | {"--help"}
+
+
+def signatures_in_tables():
+    """Each call written in the API page's tables, with the module that its row names."""
+    for row in re.findall(r"^\|.*", (ROOT / "docs" / "api.md").read_text(), re.M):
+        module = re.match(r"\| `(jaxcoal\.[a-z_.]+)` \|", row)
+        for name, arguments in re.findall(r"`(?:jaxcoal\.)?([\w.]+)\(([^`]*)\)`", row):
+            yield f"{module[1] if module else 'jaxcoal'}:{name}", arguments
+
+
+@pytest.mark.parametrize(("name", "arguments"), list(signatures_in_tables()))
+def test_the_api_page_names_real_arguments(name, arguments):
+    real = signature(resolve_name(name)).parameters
+    in_order = [each.name for each in real.values() if each.kind <= each.POSITIONAL_OR_KEYWORD]
+    written = re.findall(r"(?:^|, )(\w+)(=?)", arguments)
+    by_position = [word for word, equals in written if not equals]
+    assert by_position == in_order[: len(by_position)]
+    assert {word for word, equals in written if equals} <= set(real)
 
 
 @pytest.fixture
