@@ -1,6 +1,7 @@
 """The package's shape: no import circle, and no crowded folder."""
 
 from graphlib import CycleError, TopologicalSorter
+from itertools import accumulate
 from pathlib import Path
 
 import grimp
@@ -25,3 +26,15 @@ def test_no_folder_is_crowded():
     folders = [each.parent for each in PACKAGE.rglob("__init__.py")]
     modules = {folder: len(list(folder.glob("*.py"))) - 1 for folder in folders}
     assert {folder: count for folder, count in modules.items() if count > MOST_MODULES} == {}
+
+
+def test_no_folders_import_each_other_in_a_circle():
+    """The same, with each folder taken as one module among its neighbours."""
+    graph = grimp.build_graph("jaxcoal", exclude_type_checking_imports=True, cache_dir=None)
+    order = TopologicalSorter()
+    for module in graph.modules:
+        for imported in graph.find_modules_directly_imported_by(module):
+            paths = (accumulate(each.split("."), "{}.{}".format) for each in (module, imported))
+            if fork := [pair for pair in zip(*paths, strict=False) if pair[0] != pair[1]]:
+                order.add(*fork[0])
+    order.prepare()
