@@ -3,12 +3,12 @@
 from jaxcoal.inference.approximate.em import EM
 from jaxcoal.inference.approximate.laplace import Laplace
 from jaxcoal.inference.approximate.optimise import MAP, MaximumLikelihood
-from jaxcoal.inference.approximate.surrogate import Surrogate
 from jaxcoal.inference.mcmc.coordinate_slice import CoordinateSlice
 from jaxcoal.inference.mcmc.elliptical import EllipticalSlice
 from jaxcoal.inference.mcmc.gibbs import Gibbs
 from jaxcoal.inference.mcmc.nuts import NUTS
 from jaxcoal.inference.mcmc.split_hmc import SplitHMC
+from jaxcoal.inference.mcmc.surrogate_nuts import Surrogate
 from jaxcoal.inference.standalone.popsicle import Popsicle
 from jaxcoal.inference.standalone.thinning import Thinning
 

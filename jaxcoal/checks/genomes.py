@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxcoal.checks.base import Examination, listed
-from jaxcoal.checks.individuals import BLOCKS, Genotypes, compare_individuals
+from jaxcoal.checks.individuals import BLOCKS, IndividualCalls, compare_individuals
 from jaxcoal.checks.pairs import Concatenation, Differences
 from jaxcoal.checks.stretches import (
     VERY_LONG,
@@ -62,7 +62,7 @@ def examine(data: Genomes) -> Examination:
         "along_genome": _profiles(genome, names, windows),
     }
     genotypes = (
-        Genotypes(compared, np.array(alleles), np.array(called), stride) if compared else None
+        IndividualCalls(compared, np.array(alleles), np.array(called), stride) if compared else None
     )
     unlike = compare_individuals(names, _blocks(windows), genotypes)
     clusters, runs = zip(*found, strict=True)

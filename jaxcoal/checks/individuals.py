@@ -29,7 +29,7 @@ _MIXED = "Individuals too unlike to be one population"
 _APART = "Fit each population on its own, with --samples or --population."
 
 
-class Genotypes(NamedTuple):
+class IndividualCalls(NamedTuple):
     """(individuals, sites, 2) alleles at some variable sites, and where both are called."""
 
     names: list[str]
@@ -39,7 +39,7 @@ class Genotypes(NamedTuple):
 
 
 def compare_individuals(
-    names: Sequence[str], counts: np.ndarray, genotypes: Genotypes | None
+    names: Sequence[str], counts: np.ndarray, genotypes: IndividualCalls | None
 ) -> Examination:
     """`counts` is (pairs, 2, blocks): the heterozygous and called sites of each named pair."""
     lines: list[str] = []
@@ -55,7 +55,7 @@ def compare_individuals(
     return Examination.of([*parts, _heterozygosity([names[i] for i in kept], counts[kept])])
 
 
-def _diversity(genotypes: Genotypes) -> tuple[np.ndarray, np.ndarray]:
+def _diversity(genotypes: IndividualCalls) -> tuple[np.ndarray, np.ndarray]:
     """(blocks, i, j) the heterozygous sites of i where j is called, and their mean differences."""
     alleles, within, between = genotypes.alleles, [], []
     shares = (alleles == alleles.max(axis=(0, 2), keepdims=True)).mean(axis=2, dtype=np.float32)

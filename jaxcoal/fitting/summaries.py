@@ -1,6 +1,6 @@
 """What a fit reports beside N(t): predictive checks, growth rate and marginal likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from jaxcoal.data import Genealogies
 from jaxcoal.errors import InputError
@@ -10,7 +10,9 @@ from jaxcoal.fitting.pointwise import add_pointwise
 from jaxcoal.fitting.predictive import add_checks
 from jaxcoal.inference.estimate import Estimate
 from jaxcoal.results import Fit
-from jaxcoal.results.growth import check_window, with_growth
+from jaxcoal.results.band import stacked
+from jaxcoal.results.growth import check_window, growth_columns
+from jaxcoal.results.storage.tables import as_csv
 from jaxcoal.runtime.settings import Settings
 
 
@@ -49,3 +51,11 @@ class Summaries:
     def finish(self, fit: Fit) -> Fit:
         """Add what is read off the finished fit."""
         return fit if self.growth_window is None else with_growth(fit, self.growth_window)
+
+
+def with_growth(fit: Fit, window: float) -> Fit:
+    """The fit with growth.csv among its files, and the window in its record."""
+    names = fit.populations or (None,)
+    columns = stacked([growth_columns(fit.curves(name), window) for name in names], names)
+    files = {**fit.files, "growth.csv": as_csv(columns, {})}
+    return replace(fit, files=files, run={**fit.run, "growth_window": window})

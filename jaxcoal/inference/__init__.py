@@ -10,7 +10,7 @@ METHODS = {
     "map": "jaxcoal.inference.approximate.optimise:MAP",
     "ml": "jaxcoal.inference.approximate.optimise:MaximumLikelihood",
     "em": "jaxcoal.inference.approximate.em:EM",
-    "surrogate": "jaxcoal.inference.approximate.surrogate:Surrogate",
+    "surrogate": "jaxcoal.inference.mcmc.surrogate_nuts:Surrogate",
     "tajima": "jaxcoal.inference.mcmc.gibbs:Gibbs",
     "thinning": "jaxcoal.inference.standalone.thinning:Thinning",
     "popsicle": "jaxcoal.inference.standalone.popsicle:Popsicle",

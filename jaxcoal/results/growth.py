@@ -1,19 +1,14 @@
 """The growth rate through time. A rough curve has no derivative, so it is a mean over a window."""
 
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcoal.errors import InputError
-from jaxcoal.results.band import stacked
-from jaxcoal.results.contents import Contents
 from jaxcoal.results.curves import Curves
-from jaxcoal.results.storage.tables import as_csv
 
 _ROWS = 200
-_Fit = TypeVar("_Fit", bound=Contents)
 
 
 def check_window(window: float, end: float = np.inf) -> None:
@@ -47,11 +42,3 @@ def growth_columns(curves: Curves, window: float) -> dict[str, np.ndarray]:
     lower, median, upper = np.quantile(rates, [0.025, 0.5, 0.975], axis=0)
     growing = np.where(np.isnan(median), np.nan, np.mean(rates > 0, axis=0))
     return {"time": times, "median": median, "lower": lower, "upper": upper, "growing": growing}
-
-
-def with_growth(fit: _Fit, window: float) -> _Fit:
-    """The fit with growth.csv among its files, and the window in its record."""
-    names = fit.populations or (None,)
-    columns = stacked([growth_columns(fit.curves(name), window) for name in names], names)
-    files = {**fit.files, "growth.csv": as_csv(columns, {})}
-    return replace(fit, files=files, run={**fit.run, "growth_window": window})

@@ -12,7 +12,7 @@ _LEAST_BYTES = 1_000_000
 
 
 def check_space(folder: Path) -> None:
-    """Raise if the disk that holds, or will hold, `folder` has no room for a result."""
+    """Raise if the disk that holds, or will hold, `folder` has no space for a result."""
     path = folder.absolute()
     nearest = next(each for each in (path, *path.parents) if os.path.exists(each))
     usage = shutil.disk_usage(nearest)

@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jaxcoal import InputError, PiecewiseConstant, load
+from jaxcoal.fitting.summaries import with_growth
 from jaxcoal.results import accuracy
-from jaxcoal.results.growth import with_growth
 from tests.results.example import SIZES, TIMES, example, several, with_unknown_cell
 
 BETWEEN = np.linspace(0, 70, 29)

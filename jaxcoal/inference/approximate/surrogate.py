@@ -1,9 +1,8 @@
-"""For costly likelihoods: sample a cheap surrogate, and check its draws against the exact one."""
+"""For costly likelihoods: build a cheap surrogate, and check its draws against the exact one."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,15 +13,8 @@ from jaxcoal.demography import Demography, PiecewiseConstant
 from jaxcoal.errors import InputError
 from jaxcoal.inference.approximate.importance import corrected
 from jaxcoal.inference.estimate import Estimate
-from jaxcoal.inference.mcmc.nuts import NUTS_KERNEL
-from jaxcoal.inference.mcmc.sampling import sample
-from jaxcoal.inference.method import Method
 from jaxcoal.inference.needs import (
-    Need,
-    known_genealogies,
-    smooth_density,
     surrogate_of,
-    surrogates,
 )
 from jaxcoal.inference.posterior.modes import Surface, best_of, on_device
 from jaxcoal.inference.posterior.target import Target, log_sizes
@@ -33,41 +25,11 @@ from jaxcoal.runtime.checkpoint import remembered
 from jaxcoal.runtime.compilation import compiled
 from jaxcoal.runtime.settings import Settings
 
+# By default, the exact likelihood is evaluated at this many draws.
+CHECKS = 100
 _MOST_ROUNDS = 40
 # The surrogate has settled when its mode is within this many log units of where it was built.
 _SETTLED = 0.5
-
-
-@dataclass(frozen=True, kw_only=True)
-class Surrogate(Method):
-    """The No-U-Turn sampler on a cheap surrogate of the likelihood of local trees or genomes.
-
-    Args:
-        checks: the draws at which the exact likelihood is evaluated, to check or correct the rest.
-        target_acceptance: raise it toward 1 if transitions diverge.
-    """
-
-    name: ClassVar[str] = "surrogate"
-    title: ClassVar[str] = (
-        "the No-U-Turn sampler on a surrogate likelihood, checked against the exact one"
-    )
-    needs: ClassVar[tuple[Need, ...]] = (known_genealogies, smooth_density, surrogates)
-
-    checks: int = 100
-    target_acceptance: float = 0.8
-
-    @classmethod
-    def suits(cls, problem: Problem) -> bool:
-        # A few parameters are close to normal, and may fit too badly for a surrogate to hold.
-        costly = (x for x in problem.datasets if not surrogate_of(problem, x))
-        return all(problem.findings.uses[name].on_grid for name in costly)
-
-    def run(self, problem: Problem, settings: Settings) -> Estimate:
-        exact = problem.target(settings)
-        settled = settle(problem, exact, self.checks, settings)
-        target = exact.with_likelihoods(settled.likelihoods)
-        estimate = sample(target, NUTS_KERNEL, settings, self.target_acceptance)
-        return settled.correct(estimate, exact, settings)
 
 
 class Settled(NamedTuple):

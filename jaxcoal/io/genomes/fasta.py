@@ -97,7 +97,7 @@ def _alignment(source: Source, samples: Samples | None) -> _Alignment:
 
 
 def _variable_sites(
-    records: Iterable[fasta.Record],
+    records: Iterable[fasta.Entry],
 ) -> tuple[int, np.ndarray, np.ndarray, list[np.ndarray]]:
     """Holds two sequences at a time: the current one, and the first letter seen at each site."""
     seen, gaps = np.zeros(0, dtype=np.int8), []

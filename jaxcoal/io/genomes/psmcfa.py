@@ -46,7 +46,7 @@ def read(
     return selection.genomes(contigs, ("individual",) * 2, bin_size=int(size), has_bases=False)
 
 
-def _contig(record: fasta.Record) -> Contig:
+def _contig(record: fasta.Entry) -> Contig:
     positions = np.flatnonzero(record.letters == ord("K"))
     return Contig(
         name=record.name,

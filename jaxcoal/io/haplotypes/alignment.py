@@ -12,11 +12,12 @@ from jaxcoal.data import Data
 from jaxcoal.data.base import UNITS_PER_YEAR
 from jaxcoal.errors import InputError
 from jaxcoal.io.genomes.fasta import looks_like_genomes
+from jaxcoal.io.haplotypes import nexus_matrix
 from jaxcoal.io.haplotypes.ancestor import Ancestor
 from jaxcoal.io.haplotypes.assembly import Dates, assemble
 from jaxcoal.io.haplotypes.columns import MISSING, NUCLEOTIDES, Columns, File, check_cells, encode
 from jaxcoal.io.source import FileLike, Source, blaming
-from jaxcoal.io.syntax import fasta, nexus_matrix
+from jaxcoal.io.syntax import fasta
 from jaxcoal.io.syntax.dates import Dating
 from jaxcoal.io.syntax.nexus import is_nexus
 from jaxcoal.io.syntax.tables import is_number

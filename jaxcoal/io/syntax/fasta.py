@@ -12,7 +12,7 @@ _COMMENT = (";", "#")
 _BLANKS = b" \t\r\n\v\f"
 
 
-class Record(NamedTuple):
+class Entry(NamedTuple):
     """One sequence.
 
     Attributes:
@@ -61,7 +61,7 @@ def first_letters(source: Source, count: int = 10_000) -> str:
 
 def records(
     source: Source, alphabet: str | None = None, *, keep_case: bool = False
-) -> Iterator[Record]:
+) -> Iterator[Entry]:
     """Each sequence in turn. With an upper-case `alphabet`, any other letter is refused."""
     title, start, letters = None, 0, bytearray()
     case = None if keep_case else bytes(range(256)).upper()
@@ -85,7 +85,7 @@ def records(
     yield _record(source, title, start, letters, alphabet)
 
 
-def fastq_records(source: Source, alphabet: str) -> Iterator[Record]:
+def fastq_records(source: Source, alphabet: str) -> Iterator[Entry]:
     """Each sequence in turn, in its own case. Letters and qualities may run over many lines."""
     lines = ((n, text) for n, line in enumerate(source.lines(), 1) if (text := line.strip()))
     for number, title in lines:
@@ -110,7 +110,7 @@ def fastq_records(source: Source, alphabet: str) -> Iterator[Record]:
 
 def _record(
     source: Source, title: str, line: int, letters: bytearray, alphabet: str | None
-) -> Record:
+) -> Entry:
     def refuse(cause: str, remedy: str) -> InputError:
         return InputError(cause, remedy, source.name, f"line {line}")
 
@@ -126,4 +126,4 @@ def _record(
             f"the sequence {title[:60]!r} has {letter!r} at position {where + 1:,}",
             f"Use only the letters {alphabet}.",
         )
-    return Record(title, np.frombuffer(letters, dtype=np.uint8), line)
+    return Entry(title, np.frombuffer(letters, dtype=np.uint8), line)

@@ -75,8 +75,8 @@ def pool_holes(track: Track, reach: float) -> Track:
     offsets = middles - np.repeat(centre, np.diff(first, append=len(starts)))
     variance = np.add.reduceat(lengths * (offsets**2 + lengths**2 / 12), first) / total
     shift = np.sqrt(np.maximum(variance - total**2 / 12, 0)) * (-1) ** np.arange(len(first))
-    room = starts[first], np.maximum.reduceat(ends, first) - total
-    begin = np.clip(np.rint(centre + shift - total / 2).astype(np.int64), *room)
+    bounds = starts[first], np.maximum.reduceat(ends, first) - total
+    begin = np.clip(np.rint(centre + shift - total / 2).astype(np.int64), *bounds)
     holes = merge(np.column_stack([begin, begin + total]))
     return track._replace(called=subtract([track.called[0, 0], track.called[-1, 1]], holes))
 

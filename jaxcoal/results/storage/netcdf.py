@@ -33,7 +33,7 @@ class _Dimension(NamedTuple):
     labels: np.ndarray
 
 
-class _Layout:
+class _Dimensions:
     """Names under which a fit's variables and dimensions can stand side by side in one file."""
 
     def __init__(self, fit: Contents) -> None:
@@ -87,7 +87,7 @@ class _Layout:
 
 def write(fit: Contents, target: Path | BinaryIO) -> None:
     """Write the arrays of a fit."""
-    layout = _Layout(fit)
+    layout = _Dimensions(fit)
     attributes = {
         "inference_library": "jaxcoal",
         "curve": fit.curve,
@@ -123,7 +123,7 @@ def read(path: Path) -> dict[str, Any]:
     return fields
 
 
-def _write_group(group: h5py.Group, field: str, layout: _Layout) -> None:
+def _write_group(group: h5py.Group, field: str, layout: _Dimensions) -> None:
     scales: dict[str, h5py.Dataset] = {}
     for name, values in getattr(layout.fit, field).items():
         # netCDF has no booleans; this is how xarray stores them.

@@ -10,7 +10,7 @@ from jax.scipy.special import ndtri
 from jaxtyping import Array, PyTree
 
 from jaxcoal.inference.mcmc.gibbs.coordinates import Coordinates
-from jaxcoal.inference.mcmc.gibbs.links import Posterior
+from jaxcoal.inference.mcmc.gibbs.links import JointPosterior
 from jaxcoal.inference.mcmc.gibbs.size_moves import Noise, move_sizes, move_sizes_and_times
 from jaxcoal.inference.posterior.target import public_name
 from jaxcoal.models.datasets import prefixed
@@ -82,7 +82,9 @@ class GibbsBlock(NamedTuple):
     sweeps: Sweep
 
 
-def run_block(posterior: Posterior, tuning: Tuning, key: Array, state: GibbsState) -> GibbsBlock:
+def run_block(
+    posterior: JointPosterior, tuning: Tuning, key: Array, state: GibbsState
+) -> GibbsBlock:
     """`BLOCK` draws, `tuning.sweeps` sweeps apart."""
     pairs = zip(posterior.links, tuning.wait_scales, strict=True)
     blanks = [Evidence._make((*jnp.zeros((3, link.size)), jnp.zeros_like(x))) for link, x in pairs]
@@ -105,7 +107,7 @@ def run_block(posterior: Posterior, tuning: Tuning, key: Array, state: GibbsStat
 
 
 def sweep(
-    posterior: Posterior, tuning: Tuning, key: Array, state: GibbsState
+    posterior: JointPosterior, tuning: Tuning, key: Array, state: GibbsState
 ) -> tuple[GibbsState, Sweep]:
     """Every move once."""
     links, genealogies, steps = posterior.links, posterior.genealogies, jnp.exp(state.log_steps)
@@ -148,7 +150,7 @@ def sweep(
 
 
 def _noise(
-    posterior: Posterior, tuning: Tuning, key: Array, size: int
+    posterior: JointPosterior, tuning: Tuning, key: Array, size: int
 ) -> tuple[list[dict[str, Array]], list[Array], list[Noise]]:
     """All the randomness of a sweep, from one call to the generator, which is slow to start."""
     of_trees = [genealogy.noise_shapes() for genealogy in posterior.genealogies]

@@ -23,7 +23,7 @@ from jaxcoal.likelihoods.base import Rates
 _LOG_RANGE = 50.0
 
 
-class Link(eqx.Module):
+class RateLink(eqx.Module):
     """For one data set.
 
     Attributes:
@@ -82,11 +82,11 @@ class Link(eqx.Module):
         return Events(*map(jnp.concatenate, zip(*parts, strict=True)))
 
 
-class Posterior(NamedTuple):
+class JointPosterior(NamedTuple):
     """A model whose density leaves out the latent genealogies, and those with their links."""
 
     target: Target
-    links: tuple[Link, ...]
+    links: tuple[RateLink, ...]
     genealogies: tuple[LatentGenealogy, ...]
 
     def evaluate(self, position: Array) -> tuple[Array, list[Array], list[Rates]]:
@@ -99,7 +99,7 @@ class Posterior(NamedTuple):
 class GivenTrees(Likelihood):
     """The likelihood of a data set, were its genealogies known."""
 
-    link: Link
+    link: RateLink
     fixed: Events
 
     def __call__(self, demography: Demography, **rates: ArrayLike) -> Float[Array, ""]:
@@ -114,7 +114,7 @@ class Quadratic(Likelihood):
         precision: (size, size).
     """
 
-    link: Link
+    link: RateLink
     centre: np.ndarray
     precision: np.ndarray
 

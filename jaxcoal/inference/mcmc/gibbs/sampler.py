@@ -9,11 +9,11 @@ import numpy as np
 from jaxtyping import PyTree
 
 from jaxcoal.errors import InputError
-from jaxcoal.inference.approximate.surrogate import Settled, Surrogate, settle
+from jaxcoal.inference.approximate.surrogate import CHECKS, Settled, settle
 from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.mcmc.chains import POSITION, Arrays, chain_key, run_chains
 from jaxcoal.inference.mcmc.gibbs.chain import BLOCK, GibbsState, Sweep, run_block
-from jaxcoal.inference.mcmc.gibbs.links import GivenTrees, Link, Posterior
+from jaxcoal.inference.mcmc.gibbs.links import GivenTrees, JointPosterior, RateLink
 from jaxcoal.inference.mcmc.gibbs.warm_up import GibbsWarmUp, first_evidence
 from jaxcoal.inference.method import Method
 from jaxcoal.inference.needs import Need, latent_genealogies, smooth_density, surrogate_of
@@ -72,15 +72,19 @@ class Gibbs(Method):
         return settled.correct(estimate, posterior.target, settings)
 
     def _settle(
-        self, problem: Problem, posterior: Posterior, state: GibbsState, settings: Settings
+        self, problem: Problem, posterior: JointPosterior, state: GibbsState, settings: Settings
     ) -> Settled:
         found = zip(posterior.links, first_evidence(posterior, state, settings), strict=True)
         given = {link.name: GivenTrees(link, events) for link, (_, events, _) in found}
         target = posterior.target.with_likelihoods(given)
-        return settle(problem, target, self.checks or Surrogate.checks, settings)
+        return settle(problem, target, self.checks or CHECKS, settings)
 
     def _sample(
-        self, problem: Problem, posterior: Posterior, states: list[GibbsState], settings: Settings
+        self,
+        problem: Problem,
+        posterior: JointPosterior,
+        states: list[GibbsState],
+        settings: Settings,
     ) -> Estimate:
         warm_up = GibbsWarmUp(posterior, states, settings, self.target_acceptance)
         tuning, advance = jax.device_put(warm_up.run()), compiled(run_block, settings)
@@ -117,7 +121,7 @@ class Gibbs(Method):
         return estimate
 
 
-def start(problem: Problem, settings: Settings) -> tuple[Posterior, list[GibbsState]]:
+def start(problem: Problem, settings: Settings) -> tuple[JointPosterior, list[GibbsState]]:
     """The posterior, and a different starting state for each chain."""
     randoms = [
         np.random.default_rng(chain_key(settings.seed, 2, x)) for x in range(settings.chains)
@@ -133,10 +137,13 @@ def start(problem: Problem, settings: Settings) -> tuple[Posterior, list[GibbsSt
         )
         genealogies.append(genealogy)
         trees.append(first)
-    target, links = problem.target(settings), (Link.of(problem, name) for name in problem.latent)
+    target, links = (
+        problem.target(settings),
+        (RateLink.of(problem, name) for name in problem.latent),
+    )
     steps = np.log([0.3, 0.1])
     states = [GibbsState(target.start, list(own), steps) for own in zip(*trees, strict=True)]
-    return Posterior(target, tuple(links), tuple(genealogies)), states
+    return JointPosterior(target, tuple(links), tuple(genealogies)), states
 
 
 def _statistics(sweeps: Sweep) -> Arrays:

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 from jaxcoal.genealogy.base import Events, Waits
 from jaxcoal.inference.mcmc.gibbs.coordinates import Coordinates
 from jaxcoal.inference.mcmc.gibbs.hamiltonian import Transition, hamiltonian_move
-from jaxcoal.inference.mcmc.gibbs.links import Posterior
+from jaxcoal.inference.mcmc.gibbs.links import JointPosterior
 
 
 class Noise(NamedTuple):
@@ -24,7 +24,7 @@ class Noise(NamedTuple):
 
 
 def move_sizes(
-    posterior: Posterior,
+    posterior: JointPosterior,
     coordinates: Coordinates,
     position: Float[Array, " size"],
     events: Sequence[Events],
@@ -43,7 +43,7 @@ def move_sizes(
 
 
 def move_sizes_and_times(
-    posterior: Posterior,
+    posterior: JointPosterior,
     coordinates: Coordinates,
     position: Float[Array, " size"],
     waits: Sequence[tuple[Waits, Array, Array]],

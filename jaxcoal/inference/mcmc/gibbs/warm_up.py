@@ -20,7 +20,7 @@ from jaxcoal.inference.mcmc.gibbs.chain import (
     run_block,
 )
 from jaxcoal.inference.mcmc.gibbs.coordinates import Coordinates
-from jaxcoal.inference.mcmc.gibbs.links import Link, Posterior, Quadratic
+from jaxcoal.inference.mcmc.gibbs.links import JointPosterior, Quadratic, RateLink
 from jaxcoal.inference.posterior.modes import Surface
 from jaxcoal.runtime.compilation import compiled
 from jaxcoal.runtime.settings import Settings
@@ -38,7 +38,11 @@ class GibbsWarmUp:
     """Windows of growing length, each followed by new coordinates pooled over the chains."""
 
     def __init__(
-        self, posterior: Posterior, states: list[GibbsState], settings: Settings, acceptance: float
+        self,
+        posterior: JointPosterior,
+        states: list[GibbsState],
+        settings: Settings,
+        acceptance: float,
     ) -> None:
         self.posterior, self.states, self.settings = posterior, states, settings
         self.aims = np.array([acceptance, _JOINT_ACCEPTANCE])
@@ -151,13 +155,13 @@ class GibbsWarmUp:
 
 
 def first_evidence(
-    posterior: Posterior, state: GibbsState, settings: Settings
+    posterior: JointPosterior, state: GibbsState, settings: Settings
 ) -> list[tuple[np.ndarray, Events, np.ndarray]]:
     """For each genealogy of a state: its vector, its events, and the mutations in its waits."""
     return jax.device_get(compiled(_evidence, settings)(posterior, state.position, state.trees))
 
 
-def _evidence(posterior: Posterior, position: Array, trees: list[PyTree]) -> list[PyTree]:
+def _evidence(posterior: JointPosterior, position: Array, trees: list[PyTree]) -> list[PyTree]:
     found, (_, vectors, rates) = [], posterior.evaluate(position)
     for index, (link, genealogy) in enumerate(zip(*posterior[1:], strict=True)):
         noise = {name: jnp.full(shape, 0.5) for name, shape in genealogy.noise_shapes().items()}
@@ -167,7 +171,7 @@ def _evidence(posterior: Posterior, position: Array, trees: list[PyTree]) -> lis
     return found
 
 
-def _floor(link: Link) -> np.ndarray:
+def _floor(link: RateLink) -> np.ndarray:
     """A little curvature in every cell keeps a flat prior's level within reach."""
     cells = len(link.starts)
     return np.diag((np.arange(link.size) < cells) * link.on_grid * 0.1 / cells)

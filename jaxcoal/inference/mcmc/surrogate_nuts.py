@@ -1,0 +1,51 @@
+"""NUTS for likelihoods that are too costly to evaluate at every step."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from jaxcoal.inference.approximate.surrogate import CHECKS, settle
+from jaxcoal.inference.estimate import Estimate
+from jaxcoal.inference.mcmc.nuts import NUTS_KERNEL
+from jaxcoal.inference.mcmc.sampling import sample
+from jaxcoal.inference.method import Method
+from jaxcoal.inference.needs import (
+    Need,
+    known_genealogies,
+    smooth_density,
+    surrogate_of,
+    surrogates,
+)
+from jaxcoal.inference.problem import Problem
+from jaxcoal.runtime.settings import Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Surrogate(Method):
+    """The No-U-Turn sampler on a cheap surrogate of the likelihood of local trees or genomes.
+
+    Args:
+        checks: the draws at which the exact likelihood is evaluated, to check or correct the rest.
+        target_acceptance: raise it toward 1 if transitions diverge.
+    """
+
+    name: ClassVar[str] = "surrogate"
+    title: ClassVar[str] = (
+        "the No-U-Turn sampler on a surrogate likelihood, checked against the exact one"
+    )
+    needs: ClassVar[tuple[Need, ...]] = (known_genealogies, smooth_density, surrogates)
+
+    checks: int = CHECKS
+    target_acceptance: float = 0.8
+
+    @classmethod
+    def suits(cls, problem: Problem) -> bool:
+        # A few parameters are close to normal, and may fit too badly for a surrogate to hold.
+        costly = (x for x in problem.datasets if not surrogate_of(problem, x))
+        return all(problem.findings.uses[name].on_grid for name in costly)
+
+    def run(self, problem: Problem, settings: Settings) -> Estimate:
+        exact = problem.target(settings)
+        settled = settle(problem, exact, self.checks, settings)
+        target = exact.with_likelihoods(settled.likelihoods)
+        estimate = sample(target, NUTS_KERNEL, settings, self.target_acceptance)
+        return settled.correct(estimate, exact, settings)
