@@ -31,10 +31,13 @@ Place = tuple[str, int, int]
 
 def examine(data: Genomes) -> Examination:
     """Counts are of bases; a heterozygous bin of a psmcfa counts as one site."""
-    genome, columns = Concatenation(data), _columns(data)
+    genome = Concatenation(data)
+    columns = genome.haplotypes()
     pairs = _pairs(columns)
     diploids = [name for name, own in columns.items() if len(own) > 1]
-    compared = _spread(diploids, _MOST_COMPARED) if len(diploids) > 1 else []
+    # Alleles can be compared only between individuals that have the same sites.
+    together = all(each.min() >= 0 for own in columns.values() for each in own)
+    compared = _spread(diploids, _MOST_COMPARED) if len(diploids) > 1 and together else []
     stride = 1 + len(genome.positions) // _MOST_SITES
     by_window, by_contig, found, alleles, called = [], np.zeros((2, len(genome.names))), [], [], []
     for name, own in pairs.items():
@@ -72,19 +75,13 @@ def examine(data: Genomes) -> Examination:
     return Examination.of([*parts, _runs(genome, names, runs, totals)])
 
 
-def _columns(data: Genomes) -> dict[str, list[int]]:
-    columns: dict[str, list[int]] = {}
-    for column, sample in enumerate(data.samples):
-        columns.setdefault(sample, []).append(column)
-    return columns
-
-
-def _pairs(columns: dict[str, list[int]]) -> dict[str, tuple[int, int]]:
+def _pairs(columns: dict[str, list[np.ndarray]]) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Each individual's first two haplotypes, and each haploid with the next, in a ring."""
     pairs = {name: (own[0], own[1]) for name, own in columns.items() if len(own) > 1}
     alone = [name for name in columns if name not in pairs]
     ring = zip(alone, alone[1:] + alone[:1] * (len(alone) > 2), strict=False)
-    return pairs | {f"{a}~{b}": (columns[a][0], columns[b][0]) for a, b in ring}
+    pairs |= {f"{a}~{b}": (columns[a][0], columns[b][0]) for a, b in ring}
+    return {name: pair for name, pair in pairs.items() if np.minimum(*pair).max() >= 0}
 
 
 def _spread(names: list[str], most: int) -> list[str]:
@@ -96,7 +93,7 @@ def _counts(hets: float, called: float) -> dict[str, int]:
     return {"heterozygous": round(hets), "called": round(called)}
 
 
-def _haploid(genome: Concatenation, column: int) -> dict[str, int]:
+def _haploid(genome: Concatenation, column: np.ndarray) -> dict[str, int]:
     called = genome.pair((column, column)).compare(0, 1)[1]
     return _counts(0, genome.bin_size * int(np.diff(called).sum()))
 

@@ -37,6 +37,7 @@ class Concatenation:
 
     Attributes:
         starts: (contigs + 1,) where each contig begins, and the last ends.
+        cohorts: the contigs of each list of samples. Files may hold different individuals.
         edges: (pieces + 1,) bounds of the pieces.
         piece_name, piece_window: (pieces,) indices into `names`, and of the window.
         name_starts: (names + 1,) where each named contig begins, counted in windows.
@@ -50,6 +51,10 @@ class Concatenation:
         self.starts = np.append(0, np.cumsum(np.maximum(last, reach)))
         self.positions = self._joined([each.positions for each in contigs])
         self._called = self._joined([each.called for each in contigs])
+
+        self.cohorts: dict[tuple[str, ...], list[int]] = {}
+        for index, each in enumerate(contigs):
+            self.cohorts.setdefault(each.samples or data.samples, []).append(index)
 
         numbers: dict[str, int] = {}
         named = np.array([numbers.setdefault(each.name, len(numbers)) for each in contigs])
@@ -70,18 +75,35 @@ class Concatenation:
         within = np.maximum(self.piece_window * self.width - shift[contig], 0)
         self.edges = np.append(self.starts[contig] + within, self.starts[-1])
 
-    def pair(self, columns: tuple[int, int]) -> Contig:
-        """Two haplotypes as one long contig."""
-        alleles = [np.concatenate([c.alleles[:, j] for c in self.contigs]) for j in columns]
-        none = np.zeros((0, 2), np.int64)
-        gaps = [
-            self._joined([c.gaps[j] if c.gaps else none for c in self.contigs]) for j in columns
-        ]
+    def haplotypes(self) -> dict[str, list[np.ndarray]]:
+        """For each haplotype of each individual, its (contigs,) column; -1 where it is absent."""
+        found: dict[str, list[np.ndarray]] = {}
+        for samples, contigs in self.cohorts.items():
+            for column, name in enumerate(samples):
+                own, copy = found.setdefault(name, []), samples[:column].count(name)
+                if copy == len(own):
+                    own.append(np.full(len(self.contigs), -1))
+                own[copy][contigs] = column
+        return found
+
+    def pair(self, haplotypes: tuple[np.ndarray, np.ndarray]) -> Contig:
+        """Two haplotypes as one long contig, made of the contigs that hold both."""
+        held = np.flatnonzero(np.minimum(*haplotypes) >= 0)
+        contigs, none = [self.contigs[index] for index in held], np.zeros((0, 2), np.int64)
+        alleles, gaps = [], []
+        for columns in haplotypes:
+            own = list(zip(contigs, columns[held].tolist(), strict=True))
+            alleles.append(np.concatenate([c.alleles[:, j] for c, j in own]))
+            gaps.append(self._joined([c.gaps[j] if c.gaps else none for c, j in own], held))
+        positions, called = self.positions, self._called
+        if len(held) < len(self.contigs):
+            positions = self._joined([each.positions for each in contigs], held)
+            called = self._joined([each.called for each in contigs], held)
         return Contig(
             name="",
-            positions=self.positions,
+            positions=positions,
             alleles=np.transpose(alleles),
-            called=self._called,
+            called=called,
             gaps=tuple(gaps),
         )
 
@@ -91,8 +113,8 @@ class Concatenation:
         bases = ((stretches - self.starts[contigs, None]) * self.bin_size).tolist()
         return [(self.contigs[at].name, *row) for at, row in zip(contigs, bases, strict=True)]
 
-    def _joined(self, parts: list[np.ndarray]) -> np.ndarray:
-        """Each contig's positions or stretches, moved onto the axis."""
+    def _joined(self, parts: list[np.ndarray], held: np.ndarray | None = None) -> np.ndarray:
+        """The positions or stretches of each contig, or of those `held`, moved onto the axis."""
         values = np.concatenate(parts).astype(np.int64).T
-        contig = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+        contig = np.repeat(np.arange(len(parts)) if held is None else held, list(map(len, parts)))
         return (np.clip(values, 0, np.diff(self.starts)[contig]) + self.starts[contig]).T

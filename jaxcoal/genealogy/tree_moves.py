@@ -4,8 +4,6 @@ The target is Kingman's density, times exp(-rate x total length), times the prod
 of length^mutations.
 """
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -51,7 +49,7 @@ def slide_mergers(
     counts = jnp.column_stack([tree.mutations.reshape(-1, 2), tree.mutations[above] * ~root])
     thresholds = jnp.where(skeleton.gain[: skeleton.mergers] < 0, jnp.log(noise[1]), jnp.inf)
 
-    def slide(index: Any, readings: Array) -> Array:
+    def slide(index: Array, readings: Array) -> Array:
         left, right, parent = readings[0, neighbours[index]]
         before = readings[:, index]
         old, floor, place = before[0], jnp.maximum(left, right), noise[0, index]
@@ -99,7 +97,7 @@ def move_root(
 
 def _rerooted(
     skeleton: Skeleton, hazard: Hazard, tree: Genealogy, noise: Array
-) -> tuple[Genealogy, Any]:
+) -> tuple[Genealogy, Array]:
     side, turn = (noise[:2] < 0.5).astype(int)
     is_merger = tree.child[side] < skeleton.mergers
     pivot = jnp.where(is_merger, tree.child[side], 0)
@@ -126,7 +124,7 @@ def _rerooted(
     return moved, jnp.where(is_merger, gain, -jnp.inf)
 
 
-def _log_stretch(mutations: Any, new: Any, old: Any) -> Array:
+def _log_stretch(mutations: Array, new: Array, old: Array) -> Array:
     """The log-likelihood ratio of a branch's two lengths, apart from exp(-rate x length)."""
     return jnp.where(new > 0, mutations * jnp.log(new / old), -jnp.inf)
 

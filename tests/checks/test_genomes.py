@@ -221,3 +221,17 @@ def test_a_kind_without_checks_has_no_findings():
         kind = "novel"
 
     assert examine(Novel()) == Examination()
+
+
+def test_files_of_different_individuals_are_counted_under_their_own_names(tmp_path):
+    header = "##fileformat=VCFv4.2\n##contig=<ID=1,length=1000>\n"
+    header += "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\t"
+    (tmp_path / "called.bed").write_text("1\t0\t1000\n")
+    for name, step in {"first": 100, "second": 250}.items():
+        rows = (f"1\t{at}\t.\tA\tC\t50\tPASS\t.\tGT\t0/1\n" for at in range(10, 1000, step))
+        (tmp_path / f"{name}.vcf").write_text(f"{header}{name}\n{''.join(rows)}")
+    data = jaxcoal.read(sorted(tmp_path.glob("*.vcf")), mask=tmp_path / "called.bed")
+    assert examine(data).facts["individuals"] == {
+        "first": {"heterozygous": 10, "called": 1000},
+        "second": {"heterozygous": 4, "called": 1000},
+    }

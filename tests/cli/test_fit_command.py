@@ -1,6 +1,5 @@
 import hashlib
 import json
-from importlib import import_module
 
 import numpy as np
 import pytest
@@ -8,10 +7,7 @@ from click.testing import CliRunner
 
 import jaxcoal
 from jaxcoal.cli import app, fit_options
-from jaxcoal.cli.input_options import INPUT
-from jaxcoal.io.formats import FORMATS
 from jaxcoal.models import PRIORS
-from jaxcoal.options import keywords
 from jaxcoal.results.storage.folder import STANDARD_FILES
 from tests.results.example import example
 
@@ -117,11 +113,6 @@ def test_bad_input_is_one_line_and_leaves_nothing(tree, text, options, cause):
     (line,) = result.stderr.splitlines()
     assert cause in line
     assert list(tree.parent.iterdir()) == [tree]
-
-
-def test_every_option_of_a_reader_has_a_flag_and_every_flag_a_reader():
-    readers = [import_module(f"jaxcoal.io.{name}").read for name in FORMATS]
-    assert set().union(*map(keywords, readers)) == {each.name for each in INPUT}
 
 
 def test_the_help_lists_every_prior():

@@ -135,3 +135,12 @@ assert sizes.dtype == "float64" and type(sizes).__module__ == "numpy"
 assert all(jax.config.values[name] == value for name, value in before.items())
 """
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_a_fit_checks_its_data_and_blames_them_first_when_it_fails():
+    tied = Genealogies.from_times(np.append(np.full(40, 0.5), np.geomspace(0.01, 3, 20)))
+    fit = jaxcoal.fit(tied, max_draws=10)
+    (headline,) = fit.run["alerts"]
+    blame, advice = (x for x in fit.run["warnings"] if "in the data" in x or "--max-draws" in x)
+    assert "in the data" in blame and headline in blame and "--max-draws" in advice
+    assert fit.run["data_checks"]

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from blackjax.mcmc.slice import SliceState, fixed_order
+from jaxtyping import Array
 
 from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.mcmc.chains import POSITION, chain_key, run_chains
@@ -56,7 +57,7 @@ class CoordinateSlice(Method):
         return estimate
 
 
-def _block(target: Target, key: Any, position: Any) -> tuple[Any, dict, dict]:
+def _block(target: Target, key: Array, position: Any) -> tuple[Any, dict, dict]:
     sweep = sampler(target).step
 
     def draw(state: SliceState, key: jax.Array) -> tuple[SliceState, SliceState]:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import jax
 import jax.numpy as jnp
 from blackjax.mcmc import elliptical_slice
+from jaxtyping import Array
 
 from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.mcmc.sampling import Kernel, sample
@@ -21,10 +22,12 @@ _SWEEPS = 10
 _WIDENING = 2.5
 
 
-def _update(key: Any, part: Any, value: Any, log_density: Callable, sd: float) -> tuple[Any, Any]:
+def _update(
+    key: Array, part: Array, value: Array, log_density: Callable, sd: float
+) -> tuple[Array, Array]:
     """Move `part`, with a normal of the given sd as the ellipse's prior."""
 
-    def ellipse(point: Any) -> Any:
+    def ellipse(point: Array) -> Array:
         return -jnp.sum(point**2) / (2 * sd**2)
 
     kernel = elliptical_slice.build_kernel(jnp.full(part.shape, sd**2), jnp.zeros_like(part))
@@ -33,8 +36,8 @@ def _update(key: Any, part: Any, value: Any, log_density: Callable, sd: float) -
     return state.position, state.logdensity + ellipse(state.position)
 
 
-def _step(key: Any, state: Any, log_density: Callable, step_size: Any) -> tuple[Any, dict]:
-    def sweep(state: Any, keys: Any) -> tuple[Any, None]:
+def _step(key: Array, state: Any, log_density: Callable, step_size: Array) -> tuple[Any, dict]:
+    def sweep(state: Any, keys: Array) -> tuple[Any, None]:
         field, last, value = state.position[:-1], state.position[-1:], state.logdensity
         if field.size:
             field, value = _update(

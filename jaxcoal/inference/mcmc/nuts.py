@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import blackjax
 import jax.numpy as jnp
+from jaxtyping import Array
 
 from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.mcmc.sampling import Kernel, sample
@@ -14,7 +15,7 @@ from jaxcoal.inference.problem import Problem
 from jaxcoal.runtime.settings import Settings
 
 
-def _step(key: Any, state: Any, log_density: Callable, step_size: Any) -> tuple[Any, dict]:
+def _step(key: Array, state: Any, log_density: Callable, step_size: Array) -> tuple[Any, dict]:
     metric = jnp.ones_like(state.position)
     state, info = blackjax.nuts.build_kernel()(key, state, log_density, step_size, metric)
     return state, {

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from blackjax.adaptation.step_size import DualAveragingAdaptationState, dual_averaging_adaptation
+from jaxtyping import Array
 
 from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.mcmc.chains import POSITION, chain_key, run_chains
@@ -52,20 +53,20 @@ class Block(NamedTuple):
     """What `BLOCK` steps of one chain leave."""
 
     state: ChainState
-    whites: Any
-    gradients: Any
+    whites: Array
+    gradients: Array
     draws: dict[str, Any]
     stats: dict[str, Any]
 
 
 def run_block(
-    kernel: Kernel, target: Target, whitening: Whitening, key: Any, chain: ChainState, aim: Any
+    kernel: Kernel, target: Target, whitening: Whitening, key: Array, chain: ChainState, aim: Array
 ) -> Block:
     """`BLOCK` steps. They tune the step size toward acceptance `aim`, unless that is zero."""
     log_density = partial(whitening.log_density, target)
     _, update, _ = dual_averaging_adaptation(aim)
 
-    def step(carry: tuple[Any, Any], key: Any) -> tuple[Any, Any]:
+    def step(carry: tuple[Any, Any], key: Array) -> tuple[Any, Any]:
         state, tuning = carry
         log_step = jnp.where(aim > 0, tuning.log_step_size, tuning.log_step_size_avg)
         state, stats = kernel.step(key, state, log_density, jnp.exp(log_step))
@@ -105,7 +106,7 @@ def sample(target: Target, kernel: Kernel, settings: Settings, acceptance: float
     warm_up.run(acceptance)
     whitening = jax.device_put(warm_up.whitening)
 
-    def keep(key: Any, state: ChainState) -> tuple[ChainState, dict[str, Any], dict[str, Any]]:
+    def keep(key: Array, state: ChainState) -> tuple[ChainState, dict[str, Any], dict[str, Any]]:
         block = advance(whitening, key, state, 0.0)
         return block.state, block.draws, block.stats
 
@@ -119,7 +120,7 @@ def sample(target: Target, kernel: Kernel, settings: Settings, acceptance: float
     return estimate
 
 
-def _start(surface: Surface, guess: np.ndarray, settings: Settings) -> tuple[Whitening, Any]:
+def _start(surface: Surface, guess: np.ndarray, settings: Settings) -> tuple[Whitening, np.ndarray]:
     modes = surface.scan(guess)
     whitening = Whitening.at(surface, modes)
     return whitening, _first_whites(whitening, modes, settings)
@@ -145,7 +146,11 @@ class _WarmUp:
     """Windows that tune the step size and rescale the white coordinates, pooled over chains."""
 
     def __init__(
-        self, advance: Callable[..., Block], whitening: Whitening, whites: Any, settings: Settings
+        self,
+        advance: Callable[..., Block],
+        whitening: Whitening,
+        whites: np.ndarray,
+        settings: Settings,
     ) -> None:
         self.advance, self.whitening, self.settings = advance, whitening, settings
         self.states = [ChainState(white, _fresh_tuning(np.log(0.3))) for white in whites]
@@ -199,6 +204,6 @@ class _WarmUp:
         return new.distance(old)
 
 
-def _fresh_tuning(log_step: Any) -> DualAveragingAdaptationState:
+def _fresh_tuning(log_step: float) -> DualAveragingAdaptationState:
     log_step = np.float64(log_step)
     return DualAveragingAdaptationState(log_step, log_step, np.int64(1), np.float64(0), log_step)

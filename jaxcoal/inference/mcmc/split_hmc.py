@@ -8,6 +8,7 @@ import blackjax
 import jax
 import jax.numpy as jnp
 from blackjax.mcmc.integrators import IntegratorState
+from jaxtyping import Array
 
 from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.mcmc.sampling import Kernel, sample
@@ -19,7 +20,7 @@ from jaxcoal.runtime.settings import Settings
 def split_integrator(log_density: Callable, kinetic_energy: Callable) -> Callable:
     """Half a kick from what a standard normal leaves over, a rotation, and half a kick."""
 
-    def step(state: IntegratorState, size: Any) -> IntegratorState:
+    def step(state: IntegratorState, size: Array) -> IntegratorState:
         before: Any = state.position
         momentum = state.momentum + size / 2 * (state.logdensity_grad + before)
         position = before * jnp.cos(size) + momentum * jnp.sin(size)
@@ -32,7 +33,7 @@ def split_integrator(log_density: Callable, kinetic_energy: Callable) -> Callabl
     return step
 
 
-def _step(key: Any, state: Any, log_density: Callable, step_size: Any) -> tuple[Any, dict]:
+def _step(key: Array, state: Any, log_density: Callable, step_size: Array) -> tuple[Any, dict]:
     # A quarter turn decorrelates a normal. Jitter keeps other shapes from resonating.
     angle_key, move_key = jax.random.split(key)
     angle = jax.random.uniform(angle_key, minval=0.3, maxval=0.8) * jnp.pi

@@ -22,10 +22,10 @@ class Correction(eqx.Module):
         stretch: (rank,).
     """
 
-    offset: Any
-    spread: Any
-    directions: Any
-    stretch: Any
+    offset: np.ndarray
+    spread: np.ndarray
+    directions: np.ndarray
+    stretch: np.ndarray
 
     @classmethod
     def identity(cls, size: int) -> Self:
@@ -67,6 +67,6 @@ class Correction(eqx.Module):
         relative = other.inverse(self(axes) - self.offset + other.offset)
         return float(np.abs(np.log(np.linalg.svd(relative, compute_uv=False))).max())
 
-    def _stretched(self, x: Any, stretch: Any) -> Any:
+    def _stretched(self, x: Any, stretch: np.ndarray) -> Any:
         # Written with the matrix transposed, each step of a sampler would copy it.
         return x + ((self.directions @ x.T).T * stretch) @ self.directions

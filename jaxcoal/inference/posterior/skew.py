@@ -4,11 +4,12 @@ The log of that scale has a long tail toward flat curves and a steep wall toward
 sampler that steps evenly through it crawls along the first and diverges at the second.
 """
 
-from typing import Any, Self
+from typing import Self
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr
 
@@ -21,9 +22,9 @@ _MOST_BEND = 0.8
 class Skew(eqx.Module):
     """x -> middle + slope (x + bend h(x)), a rising hyperbola. h(x) grows like |x|."""
 
-    middle: Any
-    slope: Any
-    bend: Any
+    middle: np.ndarray
+    slope: np.ndarray
+    bend: np.ndarray
 
     @classmethod
     def matching(cls, points: np.ndarray, log_densities: np.ndarray) -> Self:
@@ -36,7 +37,7 @@ class Skew(eqx.Module):
         bend = ((high + low) / 2 - middle) / (slope * (np.sqrt(2) - 1) * _REACH)
         return cls(*map(np.asarray, (middle, slope, np.clip(bend, -_MOST_BEND, _MOST_BEND))))
 
-    def __call__(self, x: Any) -> tuple[Any, Any]:
+    def __call__(self, x: Array) -> tuple[Array, Array]:
         """The image of `x`, and the log of the slope there."""
         radius = jnp.sqrt(x**2 + _REACH**2)
         image = self.middle + self.slope * (x + self.bend * (radius - _REACH))

@@ -5,7 +5,7 @@ relative to its value there. One basis diagonalises A and B, and in it the condi
 variance are closed-form in r. The map is exact whether or not the approximation is good.
 """
 
-from typing import Any, Self
+from typing import Self
 
 import equinox as eqx
 import jax
@@ -32,11 +32,11 @@ class Whitening(eqx.Module):
         skew: applied to the last of them next, where the modes show the scale's distribution.
     """
 
-    centre: Any
-    basis: Any
-    prior_share: Any
-    pull: Any
-    rate: Any
+    centre: np.ndarray
+    basis: np.ndarray
+    prior_share: np.ndarray
+    pull: np.ndarray
+    rate: np.ndarray
     correction: Correction
     skew: Skew | None
 
@@ -66,9 +66,10 @@ class Whitening(eqx.Module):
         correction = Correction.identity(size)
         return cls(mode.position, basis, share, pull, np.asarray(rate), correction, skew)
 
-    def __call__(self, white: Float[Array, " size"]) -> tuple[Float[Array, " size"], Any]:
+    def __call__(self, white: Float[Array, " size"]) -> tuple[Float[Array, " size"], Array]:
         """The position, and the log-determinant of the map up to a constant."""
-        white, log_slope = self.correction(white), 0.0
+        white = self.correction(white)
+        log_slope: Array | float = 0.0
         if self.skew is not None:
             last, log_slope = self.skew(white[-1])
             white = jnp.where(np.arange(len(white)) == len(white) - 1, last, white)

@@ -45,9 +45,9 @@ class PairSurrogate(Likelihood):
         cls,
         features: Callable[[Any, Any], Array],
         centre: np.ndarray,
-        value: Any,
+        value: float | np.ndarray,
         scores: np.ndarray,
-        weight: Any,
+        weight: float | np.ndarray,
     ) -> Self:
         """From the (blocks, features) gradients in the logarithms of the features."""
         scores = np.concatenate([scores, np.zeros((_LONE_BLOCKS, len(centre)))])
