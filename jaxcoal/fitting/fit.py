@@ -163,7 +163,9 @@ def fit(
     if checkpoint is not None:
         check_destination(Path(checkpoint), force=True, names=())
     examination = _examined(data)
-    with running(settings, (data, choices), device, checkpoint) as settings:
+    # The order of named data sets matters to a plate, and a digest sorts dictionaries.
+    names = list(data.datasets) if isinstance(data, Combined) else []
+    with running(settings, (data, names, choices), device, checkpoint) as settings:
         decisions = _decide_all(data, choices, settings)
         summaries.check(decisions, settings)
         if announce is not None:

@@ -7,7 +7,7 @@ from jaxcoal.fitting.choices import Decision
 from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.posterior.target import public_name
 from jaxcoal.inference.problem import Problem
-from jaxcoal.models.datasets import prefixed
+from jaxcoal.models.datasets import labelled, prefixed
 from jaxcoal.models.rates import RATES
 from jaxcoal.runtime.settings import Settings
 
@@ -33,6 +33,12 @@ def _unused(problem: Problem) -> list[str]:
     uses, warnings = problem.findings.uses, []
     if idle := [name or "the data" for name, use in uses.items() if not use.count]:
         warnings.append(f"The model never observes {', '.join(idle)}, so the fit leaves that out.")
+    warnings += [
+        labelled(name, f"The likelihood does not depend on the {rate} that the model estimates.")
+        for name, use in uses.items()
+        for rate in use.varying
+        if rate in RATES and rate not in problem.datasets[name].plan.rate_names
+    ]
     if any(use.count and not use.traced for use in uses.values()):
         return warnings
     for rate in RATES:

@@ -34,6 +34,8 @@ def latent_genealogies(problem: Problem) -> Shortfall | None:
                 f"a model that masks, scales or repeats {problem.datasets[name].data.describe()}",
                 "Pass haplotypes to jaxcoal.models.observe once, outside such handlers.",
             )
+        for rate in use.rates.keys() - problem.datasets[name].plan.rate_names:
+            return Shortfall(f"data observed with {rate}, which they do not take", "Leave it out.")
     return None
 
 

@@ -15,7 +15,7 @@ from jaxcoal.likelihoods import Likelihood, Plan
 from jaxcoal.likelihoods.base import Placeholder
 from jaxcoal.models import Dataset, Frame, Prior
 from jaxcoal.models.model import Model
-from jaxcoal.models.prepared import Prepared
+from jaxcoal.models.prepared import MOST_LOCI, Prepared
 from jaxcoal.runtime.settings import Settings
 
 
@@ -113,9 +113,10 @@ class Problem:
 
     @cached_property
     def _loci(self) -> dict[str, Likelihood | None]:
-        return {
-            name: each.family.by_locus(each.data, self.grid_of(name))
-            if self.findings.uses[name].by_locus
-            else None
-            for name, each in self.datasets.items()
-        }
+        loci: dict[str, Likelihood | None] = {}
+        for name, each in self.datasets.items():
+            use, count = self.findings.uses[name], each.family.count_loci(each.data)
+            # What could not be traced, such as a masked plate, may want them too.
+            wanted = use.by_locus or (not use.traced and 1 < count <= MOST_LOCI)
+            loci[name] = each.family.by_locus(each.data, self.grid_of(name)) if wanted else None
+        return loci

@@ -51,6 +51,11 @@ class Plan:
     warnings: tuple[str, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
 
+    @property
+    def rate_names(self) -> set[str]:
+        """The rates that the likelihood depends on."""
+        return {*self.known_rates, *self.free_rates}
+
 
 class Likelihood(eqx.Module):
     """Data digested into arrays, callable as a pure log-density of a demography.

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 from jaxtyping import Array, ArrayLike, Float
+from numpyro import handlers
 from numpyro.distributions import Distribution, Unit
 from numpyro.primitives import _PYRO_STACK
 
@@ -70,6 +71,8 @@ class Observation:
 
     def of_loci(self, index: int) -> Float[Array, " loci"]:
         """The log-likelihood of each locus of a member; just one if they are not kept apart."""
+        if self.by_locus:
+            return self.log_likelihoods()
         each, (demography, rates) = self.members[index], self.term(index)
         if each.loci is None:
             return each.likelihood(demography, **rates)[None]
@@ -107,8 +110,8 @@ def observe(
     Args:
         name: of the site.
         demography: N(t), in the data's time unit.
-        data: as `jaxcoal.fit` hands them to a model, or from `prepare`; or a list or dictionary
-            of those. Haplotypes must come from `jaxcoal.fit`, which samples their genealogy. Small
+        data: as `jaxcoal.fit` hands them to a model, or from `prepare`; or a list of those.
+            Haplotypes must come from `jaxcoal.fit`, which samples their genealogy. Small
             data may come straight from `jaxcoal.read`, as constants of the compiled program.
         mutation_rate, recombination_rate: per site per unit of time, where the data need them.
             A distribution is sampled, as the site NAME_RATE. By default, those given with the data.
@@ -121,6 +124,11 @@ def observe(
     by_locus = len(items) == 1 < width
     members = [each if isinstance(each, Prepared) else _constant(each, by_locus) for each in items]
     _check_count(name, width, members, bool(plates))
+    if isinstance(data, Mapping) and width > 1 and any(each.name is None for each in members):
+        raise InputError(
+            f"{name} is given a dictionary, whose order JAX changes under jit",
+            "Give a list, in the order of the plate.",
+        )
     given = {"mutation_rate": mutation_rate, "recombination_rate": recombination_rate}
     drawn = {
         rate: _value(name, rate, value)
@@ -132,7 +140,7 @@ def observe(
         own = drawn if len(members) == 1 else _element(drawn, index, len(members))
         label = each.name if each.name is not None else name + str(index + 1) * (len(members) > 1)
         own = own | {
-            rate: unknown.draw(prefixed(label, rate), outside)
+            rate: unknown.draw(_rate_site(label, rate), outside)
             for rate, unknown in each.unknown.items()
             if rate not in own
         }
@@ -203,9 +211,19 @@ def _constant(data: Data, by_locus: bool) -> Prepared:
         return Prepared(dataset.prepare(None), Frame.of(Grid([0.0]), 1.0), {}, {}, loci=loci)
 
 
+def _rate_site(label: str, rate: str) -> str:
+    """The name under which `observe` draws a rate, if it may draw one here."""
+    if any(isinstance(each, handlers.scale | handlers.mask) for each in _PYRO_STACK):
+        raise InputError(
+            f"observe would draw {rate} inside a scale or a mask, which would distort its prior",
+            "Draw it with numpyro.sample outside that handler, and pass it to observe.",
+        )
+    return prefixed(label, rate)
+
+
 def _value(name: str, rate: str, value: Rate) -> ArrayLike:
     if isinstance(value, Distribution):
-        return jnp.asarray(numpyro.sample(prefixed(name, rate), value))
+        return jnp.asarray(numpyro.sample(_rate_site(name, rate), value))
     return jnp.asarray(value) if isinstance(value, Sequence) else value
 
 

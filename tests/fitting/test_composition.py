@@ -13,6 +13,7 @@ import jaxcoal
 from jaxcoal import Dataset, InputError, methods, models
 from jaxcoal.data import Genealogies, Haplotypes
 from jaxcoal.fitting.choices import Choices, decide
+from jaxcoal.fitting.solving import _unused
 from jaxcoal.inference.approximate.surrogate import _Rescaled
 from jaxcoal.inference.posterior.target import Target
 from jaxcoal.likelihoods.kingman import KingmanCells, KingmanEvents
@@ -112,6 +113,15 @@ def test_a_rate_or_a_data_set_that_goes_unused_draws_a_warning():
     assert any("no likelihood takes it" in each for each in fit.run["warnings"])
 
 
+def test_a_rate_that_its_likelihood_ignores_draws_a_warning():
+    def model(trees):
+        models.observe("trees", demography := constant(), trees, recombination_rate=RATE_PRIOR)
+        return demography
+
+    problem = problem_of(small.local_trees(1e4), model=model, likelihood="marginal").problem
+    assert any("does not depend on the recombination_rate" in each for each in _unused(problem))
+
+
 def with_default(sd=1.0):
     assert sd == 1.0
     return constant()
@@ -186,10 +196,17 @@ def scaled_haplotypes(haplotypes):
     return demography
 
 
+def misspelt(haplotypes):
+    models.observe("sites", demography := constant(), haplotypes, mutation_rates=1.0)
+    return demography
+
+
 @pytest.mark.parametrize(
     ("data", "options", "cause"),
     [
         (pair(3), {"model": scaled_haplotypes, "mutation_rate": 1.0}, "masks, scales or repeats"),
+        (pair(3), {"model": scaled_haplotypes, "mutation_rate": RATE_PRIOR}, "distort its prior"),
+        (pair(3), {"model": misspelt, "mutation_rate": 1.0}, "mutation_rates"),
         (pair(3), {"mutation_rate": dist.Normal(1.0, 0.1)}, "below zero"),
         (pair(3), {"prior": rate_in_prior, "mutation_rate": RATE_PRIOR}, "two priors"),
         (pair(3), {"mutation_rate": 1.0, "checks": 50}, "checks does not apply"),

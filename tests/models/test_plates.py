@@ -1,5 +1,7 @@
 """Batches of histories and of data, against loops over the slow reference."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 import numpyro
@@ -12,7 +14,11 @@ from scipy import stats
 import jaxcoal
 from jaxcoal import InputError, models
 from jaxcoal.data import Genealogies
+from jaxcoal.fitting.choices import Choices, decide
+from jaxcoal.inference.posterior.target import Target
 from jaxcoal.likelihoods.kingman import KingmanEvents
+from jaxcoal.runtime.compilation import compiled
+from jaxcoal.runtime.settings import Settings
 from tests.reference.kingman import log_density
 from tests.reference.monte_carlo import assert_quantiles
 
@@ -62,6 +68,38 @@ def test_epochs_can_be_a_batch():
 def test_data_never_count_more_than_once(sizes, data, plate):
     with pytest.raises(InputError, match="more than once"):
         density(jaxcoal.Constant(sizes), data, plate)
+
+
+def test_a_dictionary_that_jit_could_reorder_is_refused():
+    with pytest.raises(InputError, match="Give a list"):
+        density(jaxcoal.Constant(SIZES), dict(zip("bac", TREES, strict=True)), 3)
+
+
+def sizes_in_a_plate():
+    with numpyro.plate("locus", 3):
+        return jaxcoal.Constant(numpyro.sample("size", dist.LogNormal()))
+
+
+def test_each_locus_is_scored_under_its_own_history_outside_the_plate_too():
+    def model(loci):
+        models.observe("trees", histories := sizes_in_a_plate(), loci)
+        return histories
+
+    fit = jaxcoal.fit(LOCI, model=model, method="laplace")
+    found = fit.log_likelihood["trees"][0, 0].sum()
+    assert found == pytest.approx(expected(fit.draws["size"][0, 0], 0.0))
+
+
+def test_a_mask_leaves_loci_out_of_a_fit():
+    def model(loci):
+        histories = sizes_in_a_plate()
+        with numpyro.plate("kept", 3), handlers.mask(mask=np.array([True, False, False])):
+            models.observe("trees", histories, loci)
+        return histories
+
+    target = replace(decide(LOCI, Choices(model=model)).problem.target(Settings()), use_prior=False)
+    found = compiled(Target.log_density, Settings())(target, np.zeros(3))
+    assert found == pytest.approx(log_density(lambda t: 1.0, SAMPLES[0], TIMES[0]))
 
 
 def test_a_bare_likelihood_refuses_a_batch():

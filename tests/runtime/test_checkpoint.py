@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import numpyro.distributions as dist
 import pytest
 
 import jaxcoal
@@ -141,3 +142,19 @@ def test_fingerprint_follows_content(tmp_path):
     before = fingerprint({"covariates": str(path)})
     path.write_text("2")
     assert fingerprint({"covariates": str(path)}) != before
+
+
+def test_a_prior_on_a_rate_has_a_steady_digest():
+    digests = [fingerprint(dist.LogNormal(0.0, scale)) for scale in (0.2, 0.2, 0.3)]
+    assert digests[0] == digests[1] != digests[2]
+
+
+def test_an_edit_to_a_users_class_changes_the_digest():
+    def defined(power):
+        names = {"jaxcoal": jaxcoal, "__name__": "script"}
+        exec(f"class Own(jaxcoal.Likelihood):\n def __call__(self, n): return n**{power}", names)
+        return names["Own"]
+
+    for form in (lambda kind: kind, lambda kind: kind()):
+        digests = [fingerprint(form(defined(power))) for power in (1, 1, 2)]
+        assert digests[0] == digests[1] != digests[2]

@@ -10,6 +10,7 @@ from functools import partial
 from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
 
@@ -43,6 +44,8 @@ def _pieces(value: Any, above: tuple[int, ...], in_data: bool) -> Iterator[Any]:
         yield from (os.fspath(value), Source.of(value).checksum())
     elif isinstance(value, (*_PLAIN, *_NAMED, os.PathLike)):
         yield repr(value)
+        for method in _own_methods(value) if isinstance(value, type) else ():
+            yield from _pieces(method, (*above, id(value)), in_data)
     elif isinstance(value, np.ndarray | jax.Array) and value.dtype != object:
         yield f"{value.dtype}{value.shape}"
         yield np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
@@ -56,7 +59,8 @@ def _pieces(value: Any, above: tuple[int, ...], in_data: bool) -> Iterator[Any]:
 def _parts(value: Any) -> list[Any]:
     if is_dataclass(value):
         remarks = _REMARKS if isinstance(value, Data) else ()
-        return [getattr(value, each.name) for each in fields(value) if each.name not in remarks]
+        values = [getattr(value, each.name) for each in fields(value) if each.name not in remarks]
+        return [*values, *_own_methods(type(value))]
     if isinstance(value, Mapping):
         return sorted(value.items(), key=lambda item: repr(item[0]))
     if isinstance(value, list | tuple | np.ndarray):
@@ -87,8 +91,24 @@ def _code_parts(value: Any) -> list[Any]:
     return [value.__code__, value.__defaults__, value.__kwdefaults__, enclosed, seen]
 
 
+def _own_methods(kind: type) -> list[FunctionType]:
+    """The code of a user's likelihood, prior or demography, which may have been edited."""
+    if not issubclass(kind, eqx.Module):
+        return []
+    members = (
+        getattr(member, "__func__", None) or getattr(member, "fget", member)
+        for base in kind.__mro__
+        if not _is_library(base.__module__)
+        for name, member in vars(base).items()
+        if name == "__call__" or not name.startswith("__")
+    )
+    return [each for each in members if isinstance(each, FunctionType)]
+
+
 def _attributes(value: Any) -> list[Any]:
-    transparent = _is_library(type(value).__module__) and getattr(value, "__dict__", None)
+    module, state = type(value).__module__, getattr(value, "__dict__", None)
+    # NumPyro's constraints have no state. Elsewhere an empty one may hide some in compiled code.
+    transparent = _is_library(module) and (state or (state == {} and module.startswith("numpyro")))
     return [vars(value) if transparent else uuid.uuid4().hex]
 
 
