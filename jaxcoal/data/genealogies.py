@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcoal.data.base import Data
+from jaxcoal.data.mutation_trees import MutationTree
 from jaxcoal.errors import InputError
 
 Times = Sequence[ArrayLike] | np.ndarray
@@ -60,6 +61,7 @@ class Genealogies(Data):
         sample_times: (sum of tips,).
         coalescent_times: (sum of tips - loci,).
         trees: the topologies, where the input had them.
+        mutation_tree: what a single tree was dated from, where the input shows it.
     """
 
     kind: ClassVar[str] = "loci"
@@ -68,6 +70,7 @@ class Genealogies(Data):
     sample_times: np.ndarray
     coalescent_times: np.ndarray
     trees: tuple[Tree, ...] = ()
+    mutation_tree: MutationTree | None = None
 
     @classmethod
     def from_times(

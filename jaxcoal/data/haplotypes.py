@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxcoal.data.alignments import Alignment
 from jaxcoal.data.base import Data
 from jaxcoal.errors import InputError
 
@@ -75,11 +76,15 @@ class Haplotypes(Data):
 
     Sites that conflict with the infinite-sites model are allowed here. The likelihood that needs
     a perfect phylogeny refuses them.
+
+    Attributes:
+        alignment: the sequences of a single locus of DNA, with no site dropped.
     """
 
     kind: ClassVar[str] = "haplotypes"
 
     loci: tuple[Locus, ...]
+    alignment: Alignment | None = None
 
     @classmethod
     def from_matrix(

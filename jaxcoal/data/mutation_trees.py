@@ -1,0 +1,25 @@
+"""A tree whose branches are measured in mutations, and whose tips have dates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxcoal.data.dated_tips import DatedTips
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MutationTree:
+    """Nodes 0 to n-1 are the tips. An inner branch without a mutation is part of a polytomy.
+
+    Attributes:
+        parent: (nodes,) -1 at the root. Polytomies and nodes of one child are allowed.
+        mutations: (nodes,) whole numbers, on the branch above each node; 0 at the root.
+        sequence_length: the number of sites that they are spread over.
+        rooted: False if the root is only where the file happened to start.
+    """
+
+    tips: DatedTips
+    parent: np.ndarray
+    mutations: np.ndarray
+    sequence_length: float
+    rooted: bool
