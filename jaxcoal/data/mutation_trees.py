@@ -1,9 +1,11 @@
 """A tree whose branches are measured in mutations, and whose tips have dates."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
+from jaxcoal.data.base import Data
 from jaxcoal.data.dated_tips import DatedTips
 
 
@@ -23,3 +25,16 @@ class MutationTree:
     mutations: np.ndarray
     sequence_length: float
     rooted: bool
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class DivergenceTree(Data):
+    """A tree that nobody has dated, with the dates of its tips."""
+
+    kind: ClassVar[str] = "divergence"
+
+    mutation_tree: MutationTree
+
+    def describe(self) -> str:
+        tree = self.mutation_tree
+        return f"a tree of {len(tree.tips):,} tips with {int(tree.mutations.sum()):,} mutations"
