@@ -48,6 +48,12 @@ class Alignment:
         return self.states.shape[1] + int(self.constant_sites.sum())
 
     @cached_property
+    def variable_sites(self) -> int:
+        """The number of columns that show two bases or more."""
+        bases = sum(np.any(self.states == base, axis=0).astype(int) for base in range(4))
+        return int(np.sum(np.asarray(bases) > 1))
+
+    @cached_property
     def patterns(self) -> SitePatterns:
         """Columns that are alike count once, with a weight."""
         found: dict[tuple[int, bytes], int] = {}

@@ -1,6 +1,8 @@
 """The samples of one tree, each with the interval in which it was taken."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -26,6 +28,15 @@ class DatedTips:
         """Tips of known times, numbered from 1 unless they are named."""
         known = np.asarray(times, dtype=float)
         return cls(names or tuple(map(str, range(1, len(known) + 1))), known, known)
+
+    def chosen(self, names: Sequence[str]) -> Self:
+        """These tips, in this order, on the same axis of time."""
+        rows = [self._rows[name] for name in names]
+        return type(self)(tuple(names), self.youngest[rows], self.oldest[rows])
+
+    @cached_property
+    def _rows(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.names)}
 
     def __len__(self) -> int:
         return len(self.names)

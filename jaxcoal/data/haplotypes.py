@@ -70,6 +70,26 @@ class Locus:
         return np.unique(self.matrix, axis=0, return_counts=True)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Reduction:
+    """What it cost to reduce an alignment to a `Locus`. It concerns only the fits that use that.
+
+    Attributes:
+        dropped_sites: the variable sites lost to gaps, third bases and conflicts.
+        refusal: the cause, the remedy and the file, if the locus cannot be used at all.
+    """
+
+    dropped_sites: int = 0
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    refusal: tuple[str, str, str] | None = None
+
+    def check(self) -> None:
+        """Raise the refusal, if there is one."""
+        if self.refusal is not None:
+            raise InputError(*self.refusal)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Haplotypes(Data):
     """Independent loci, which may differ in their samples and lengths.
@@ -79,12 +99,14 @@ class Haplotypes(Data):
 
     Attributes:
         alignment: the sequences of a single locus of DNA, with no site dropped.
+        reduction: how `loci` falls short of `alignment`.
     """
 
     kind: ClassVar[str] = "haplotypes"
 
     loci: tuple[Locus, ...]
     alignment: Alignment | None = None
+    reduction: Reduction = Reduction()
 
     @classmethod
     def from_matrix(
@@ -121,6 +143,7 @@ class Haplotypes(Data):
         if len(self.loci) > 1:
             rows = f"{len(self.loci):,} independent loci of {rows}"
         sites = sum(int(locus.segregating.sum()) for locus in self.loci)
+        sites += self.reduction.dropped_sites
         return f"{rows} with {sites:,} variable site{'' if sites == 1 else 's'}"
 
 

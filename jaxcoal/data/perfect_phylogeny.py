@@ -60,6 +60,7 @@ def perfect_phylogenies(data: Haplotypes, midpoint: bool = True) -> list[Perfect
 
     Without ancestral states the root is the `midpoint`, which may split an edge, or else a sample.
     """
+    data.reduction.check()
     trees = []
     for index, locus in enumerate(data.loci):
         try:

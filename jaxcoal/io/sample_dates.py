@@ -39,6 +39,9 @@ _IN_NAMES = [
 ]
 # A bound on one side only, as LSD2 and IQ-TREE write it, and augur's unknown year.
 _NO_DATE = re.compile(r"[lu]\(|na:|.*:na$|xxxx", re.IGNORECASE)
+_AGE = r"(\d+(?:\.\d*)?)"
+_AGE_RANGE = re.compile(rf"(?:\[|b\()?{_AGE} ?(?:[-:\u2013]|to) ?{_AGE}[\])]?", re.ASCII)
+_AGE_AROUND = re.compile(rf"{_AGE} ?(?:±|\+/?-) ?{_AGE}", re.ASCII)
 _NODE_DATA = re.compile(r'"nodes"\s*:\s*\{')
 
 
@@ -49,11 +52,13 @@ class SampleDates:
     Attributes:
         origin: where they come from, for messages.
         are_ages: whether the numbers are times before the present, and not calendar years.
+        blank: the samples that are listed, but with no date.
     """
 
     dates: dict[str, Date]
     origin: str
     are_ages: bool = False
+    blank: frozenset[str] = frozenset()
 
 
 def read_dates(dates: DatesOption, names: Iterable[str], order: str | None = None) -> SampleDates:
@@ -74,12 +79,23 @@ def read_dates(dates: DatesOption, names: Iterable[str], order: str | None = Non
         if is_missing(text) or _NO_DATE.match(text):
             continue
         with blaming(table.name, f"line {table.lines[row]}"):
-            date = Date(table.number(row, column)) if are_ages else parse_date(text, order)
+            date = _age(table, row, column) if are_ages else parse_date(text, order)
         if found.setdefault(name, date) != date:
             raise table.error(row, f"{name!r} has two different dates", "Keep one of them.")
     if not found:
         raise InputError("no sample has a date", "Give lines of name and date.", table.name)
-    return SampleDates(found, table.name, are_ages)
+    return SampleDates(found, table.name, are_ages, frozenset(dict(named.pairs).keys() - found))
+
+
+def _age(table: Table, row: int, column: int) -> Date:
+    """A number, a range such as 1200:1500, or 1350 +/- 150."""
+    text = table.cell(row, column)
+    if span := _AGE_RANGE.fullmatch(text):
+        first, last = map(float, span.groups())
+        return Date((first + last) / 2, abs(last - first) / 2)
+    if around := _AGE_AROUND.fullmatch(text):
+        return Date(*map(float, around.groups()))
+    return Date(table.number(row, column))
 
 
 def dates_in_names(names: Iterable[str], order: str | None = None) -> dict[str, Date]:

@@ -49,7 +49,7 @@ def read(
     files = []
     for source in sources:
         with blaming(source.name):
-            file, columns = File(source.name), _columns(source)
+            file, columns = File(source.name, is_dna=True), _columns(source)
             if sequence_length is not None:
                 columns = replace(columns, length=sequence_length)
             elif _all_vary(columns.states):

@@ -78,8 +78,6 @@ class Tally:
                 )
             else:
                 notes.append(f"{text} Their mutations go uncounted, which lowers times and sizes.")
-        if not self.variable:
-            warnings.append("No site varies among the samples, so the data say almost nothing.")
         return notes, warnings
 
     def _worst(self) -> str:

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
+from jaxcoal.data.alignments import MISSING
 from jaxcoal.errors import InputError
 from jaxcoal.io.syntax.vcf import Samples, choose_samples
 
-MISSING = 4
 NUCLEOTIDES = "ACGTURYSWKMBDHVNX-?.*~"
 # The most samples x columns that one file may hold, at a byte each.
 MAX_CELLS = 1_000_000_000
@@ -67,10 +67,15 @@ class Columns:
 
 @dataclass
 class File:
-    """The loci of one file, and what its reader has to say about them."""
+    """The loci of one file, and what its reader has to say about them.
+
+    Attributes:
+        is_dna: whether the states are bases, and not 0 and 1.
+    """
 
     name: str
     loci: list[Columns] = field(default_factory=list)
     ploidy: int = 1
+    is_dna: bool = False
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

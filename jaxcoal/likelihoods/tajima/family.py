@@ -35,6 +35,7 @@ class Tajima(Likelihood):
         mutation_rate: ArrayLike | None = None,
         relative_rates: ArrayLike | None = None,
     ) -> Plan:
+        data.reduction.check()
         rates = locus_rates(data, mutation_rate=mutation_rate, relative_rates=relative_rates)
         chosen = evenly_spaced(len(data.loci), _ROUGH_LOCI)
         pair_time, events = _rough_times([data.loci[index] for index in chosen], rates[chosen])
@@ -53,7 +54,8 @@ class Tajima(Likelihood):
             change=expected_change(dated_share),
             method="tajima",
             known_rates={"mutation_rate": np.asarray(mutation_rate, dtype=float)},
-            warnings=_too_few_sites(data),
+            notes=data.reduction.notes,
+            warnings=data.reduction.warnings + _too_few_sites(data),
         )
 
     @classmethod

@@ -18,7 +18,7 @@ from jaxcoal.data import Data
 from jaxcoal.io.source import Source
 
 # Where the data came from, and what was said of them, do not change the draws.
-_REMARKS = ("sources", "notes", "warnings")
+_REMARKS = ("sources", "notes", "warnings", "reduction")
 _PLAIN = (type(None), type(...), int, float, complex, str, bytes, range, slice, Enum, np.generic)
 _NAMED = (type, ModuleType, BuiltinFunctionType, np.ufunc, np.dtype)
 _LIBRARIES = ("jaxcoal", "jax", "numpyro", "numpy", "equinox")

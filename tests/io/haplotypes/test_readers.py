@@ -134,7 +134,6 @@ def test_layouts_of_tables(tmp_path, text):
         (">a\nACGT\n>b\nACG\n", {}, "Align"),
         (">a\nACGT\n", {}, "fewer than two"),
         (">a\nMKLE\n>b\nMKLE\n", {}, "'L'"),
-        (">a\nAC--\n>b\nNNGT\n", {}, "every site has a gap"),
         (">a\nACGT\n>b\nACGA\n", {"outgroup": "c"}, "no sample 'c'"),
         (FORMATS["nexus"][0][:-20], {}, "cut short"),
         (vcf_text("ab", ["3 A C . 0 1"], contig=""), {}, "--sequence-length"),
@@ -150,7 +149,7 @@ def test_gaps_shorten_the_sequence_and_third_bases_are_dropped(tmp_path):
     locus = only_locus(data)
     assert locus.matrix.tolist() == [[0], [1], [0]]
     assert (locus.sequence_length, locus.ancestral_known) == (6, False)
-    assert says(data.warnings, "1 have a third base")
+    assert says(data.reduction.warnings, "1 have a third base")
 
 
 def test_missing_calls_at_variants_shorten_the_sequence_in_proportion(tmp_path):
