@@ -8,6 +8,8 @@ from typing import Any, Self
 
 import click
 
+from jaxcoal.runtime.progress import Sampling
+
 _SECONDS_BETWEEN_LINES = 30
 
 
@@ -48,20 +50,22 @@ class Screen:
         if self._quiet:
             return
         with self._lock:
+            detail = stage.detail if isinstance(stage, Sampling) else ""
             stage = _printable(stage[:1].upper() + stage[1:])
             if sys.stdout.isatty():
-                self._move_bar(stage, share)
+                self._move_bar(stage, share, detail)
             else:
-                self._log(stage, share)
+                self._log(stage, share, detail)
 
-    def _log(self, stage: str, share: float | None) -> None:
+    def _log(self, stage: str, share: float | None, detail: str) -> None:
         now = time.monotonic()
         if stage not in self._seen or now - self._last_line > _SECONDS_BETWEEN_LINES:
-            _echo(f"{stage}: {share:.0%}" if share and stage in self._seen else f"{stage} ...")
+            done = f"{stage}: {share:.0%}" if share and stage in self._seen else f"{stage} ..."
+            _echo(f"{done} ({detail})" if detail else done)
             self._seen.add(stage)
             self._last_line = now
 
-    def _move_bar(self, stage: str, share: float | None) -> None:
+    def _move_bar(self, stage: str, share: float | None, detail: str) -> None:
         if self._bar is None:
             self._bar = _start_bar()
         tasks = self._bar.tasks
@@ -69,8 +73,8 @@ class Screen:
         if not tasks or (tasks[0].description, tasks[0].total) != (stage, total):
             for task in tasks:
                 self._bar.remove_task(task.id)
-            self._bar.add_task(stage, total=total)
-        self._bar.update(self._bar.task_ids[0], completed=share or 0.0)
+            self._bar.add_task(stage, total=total, detail=detail)
+        self._bar.update(self._bar.task_ids[0], completed=share or 0.0, detail=detail)
 
     def _clear(self) -> None:
         with self._lock:
@@ -87,6 +91,7 @@ def _start_bar() -> Any:
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.fields[detail]}", markup=False),
         transient=True,
         refresh_per_second=4,
     )

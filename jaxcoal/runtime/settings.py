@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from jaxcoal.errors import InputError
+from jaxcoal.runtime.progress import unheard
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +28,7 @@ class Settings:
     min_ess: float = 400
     max_rhat: float = 1.01
     max_draws: int = 20_000
-    progress: Callable[[str, float | None], None] = lambda stage, done: None
+    progress: Callable[[str, float | None], None] = unheard
     seconds: dict[str, float] = field(default_factory=lambda: {"compile": 0.0})
     devices: tuple[Any, ...] = ()
     execute: Callable[..., Any] | None = None

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import time
 
 import click
 import pytest
@@ -8,6 +9,7 @@ from click.testing import CliRunner
 import jaxcoal
 from jaxcoal.cli import app
 from jaxcoal.cli.screen import Screen
+from jaxcoal.runtime.progress import Sampling
 from tests.results.example import example
 
 
@@ -93,12 +95,27 @@ def test_a_log_names_each_stage_once_and_holds_no_control_codes(capsys):
     assert capsys.readouterr().out == "Sampling ...\na [2J b\n"
 
 
+def test_a_log_gives_the_effective_sample_size_twice_a_minute(capsys, monkeypatch):
+    with Screen() as screen:
+        screen.progress("sampling", 0.0)
+        began = time.monotonic()
+        for step, left in enumerate([30, 30, 720, 30, 30, 9000], start=1):
+            monkeypatch.setattr(time, "monotonic", lambda step=step: began + 11 * step)
+            screen.progress(Sampling.of(171.2, 1.0261, 400, left, capped=step > 3), step / 10)
+    assert capsys.readouterr().out.splitlines() == [
+        "Sampling ...",
+        "Sampling: 30% (ESS 171 of 400, R-hat 1.026, about 12 min left)",
+        "Sampling: 60% (ESS 171 of 400, R-hat 1.026, about 2.5 h to --max-draws)",
+    ]
+
+
 def test_a_terminal_gets_a_bar(capsys, monkeypatch):
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     monkeypatch.setenv("TERM", "xterm")
     with Screen() as screen:
         screen.progress("[bold]compiling", None)
-        screen.progress("sampling", 0.5)
+        screen.progress(Sampling.of(171, 1.026, 400, 42, capped=False), 0.5)
     shown = capsys.readouterr().out
     assert "[bold]compiling" in shown
     assert "50%" in shown
+    assert "ESS 171 of 400, R-hat 1.026, about 40 s left" in shown

@@ -1,15 +1,16 @@
 """Run Markov chains side by side, block after block, until they have converged."""
 
 import math
-import time
 from collections.abc import Callable
-from functools import partial
+from time import monotonic
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.mcmc.diagnostics import worst
+from jaxcoal.inference.mcmc.forecast import Forecast, shortfall
 from jaxcoal.runtime.checkpoint import is_recording, journal
 from jaxcoal.runtime.settings import Settings
 from jaxcoal.runtime.threads import map_chains
@@ -39,15 +40,15 @@ def run_chains(advance: Advance, states: list[Any], settings: Settings) -> Estim
     """
     chains = [_Chain(settings.seed, index, state) for index, state in enumerate(states)]
     goal = min(max(_LEAST_DRAWS, math.ceil(settings.min_ess / len(chains))), settings.max_draws)
+    forecast = Forecast(settings, lambda: _stack([each.draws for each in chains], chains[0].length))
     while True:
-        _extend(chains, advance, goal, settings)
+        _extend(chains, advance, goal, forecast)
         length = min(chains[0].length, settings.max_draws)
         draws = _stack([chain.draws for chain in chains], length)
         ess, rhat, converged = _judge(draws, settings, is_last=length >= settings.max_draws)
         if converged or length >= settings.max_draws:
             break
-        # Both shortfalls shrink in proportion to the chains' length.
-        needed = max(settings.min_ess / max(ess, 1.0), (rhat - 1) / (settings.max_rhat - 1))
+        needed = shortfall(ess, rhat, settings)
         goal = min(math.ceil(length * np.clip(needed, 1.125, 3.0)), settings.max_draws)
     states[:] = [chain.state for chain in chains]
     stats = _stack([chain.stats for chain in chains], length)
@@ -106,20 +107,40 @@ class _Chain:
             self.length += len(next(iter(draws.values())))
 
 
-def _extend(chains: list[_Chain], advance: Advance, goal: int, settings: Settings) -> None:
+def _extend(chains: list[_Chain], advance: Advance, goal: int, forecast: Forecast) -> None:
     """Bring every chain to `goal` in stretches. How long they are does not change the draws."""
     longest = max(goal // 4, _LEAST_DRAWS)
-    stride = 1 if is_recording() else longest
+    # Several processes must make their calls in one order, which their clocks would upset.
+    paced = is_recording() or (forecast.is_heard and jax.process_count() == 1)
+    stride = 1 if paced else longest
     while (length := chains[0].length) < goal:
-        settings.progress("sampling", length / goal)
-        began, stop = time.monotonic(), min(goal, length + stride)
-        stretches = map_chains(partial(_Chain.beyond, advance=advance, length=stop), chains)
-        for chain, stretch in zip(chains, stretches, strict=True):
-            chain.append(stretch)
-        if is_recording():
-            # Double the stretch while it is too short to be worth a write.
-            is_short = time.monotonic() - began < journal.SECONDS_BETWEEN_WRITES
-            stride = min((chains[0].length - length) * (2 if is_short else 1), longest)
+        forecast.report(length, goal)
+        seconds = _stretch(chains, advance, min(goal, length + stride))
+        drawn = chains[0].length - length
+        if seconds is not None:
+            forecast.count(drawn, seconds)
+        if paced:
+            stride = min(_next_stride(drawn, seconds), longest)
+
+
+def _stretch(chains: list[_Chain], advance: Advance, stop: int) -> float | None:
+    """Advance every chain. Returns the seconds taken, or None if a checkpoint held the draws."""
+    began, computed = monotonic(), []
+
+    def run(chain: _Chain) -> Stretch:
+        computed.append(chain)
+        return chain.beyond(advance, stop)
+
+    for chain, stretch in zip(chains, map_chains(run, chains), strict=True):
+        chain.append(stretch)
+    return monotonic() - began if computed else None
+
+
+def _next_stride(drawn: int, seconds: float | None) -> int:
+    """Long enough to be worth a write of the checkpoint, and short enough to show progress."""
+    if seconds is None or seconds > 2 * journal.SECONDS_BETWEEN_WRITES:
+        return math.ceil(drawn / 2)
+    return 2 * drawn if seconds < journal.SECONDS_BETWEEN_WRITES else drawn
 
 
 def _on_host(arrays: dict[str, Any]) -> Arrays:
