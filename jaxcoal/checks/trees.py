@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxcoal.checks.base import Examination
 from jaxcoal.data import Genealogies, Tree
-from jaxcoal.data.base import Alert
+from jaxcoal.data.base import AlertIfTimesKnown, IfTimesKnown
 from jaxcoal.data.branch_lengths import common_step, sign_of_mutations
 
 # Times within this share of the height are one, as the readers' snapping of tips may leave them.
@@ -45,7 +45,8 @@ def examine(data: Genealogies) -> Examination:
     warnings = (*_too_close(data, moments, tied, abrupt), *(text for _, text in outliers))
     notes = []
     if tied and not _are_many(tied, moments):
-        notes.append(f"Tied coalescences, too few for a warning: {tied:,} of {mergers:,}.")
+        note = f"Tied coalescences, too few for a warning: {tied:,} of {mergers:,}."
+        notes.append(IfTimesKnown(note))
     return Examination(warnings=warnings, notes=tuple(notes), facts=facts)
 
 
@@ -185,7 +186,7 @@ def _too_close(data: Genealogies, moments: _Moments, tied: int, abrupt: np.ndarr
     if not texts:
         return []
     headline = "Tied coalescences" if has_ties else "Duplicate or ancestral tips"
-    return [Alert(" ".join(texts), f"{headline} may distort the curve")]
+    return [AlertIfTimesKnown(" ".join(texts), f"{headline} may distort the curve")]
 
 
 def _examples(data: Genealogies, moments: _Moments, abrupt: np.ndarray) -> str:

@@ -19,6 +19,14 @@ class Alert(str):
         return alert
 
 
+class IfTimesKnown(str):
+    """A note or warning on a tree's times as they stand. A fit that samples them drops it."""
+
+
+class AlertIfTimesKnown(Alert, IfTimesKnown):
+    """Both at once, as the warning of tied coalescences is."""
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Data:
     """Base of the containers. Time runs backward from the youngest sample.

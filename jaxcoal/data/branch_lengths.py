@@ -29,11 +29,15 @@ def sign_of_mutations(tree: Tree) -> str | None:
         return "its root alone has three branches, as in an unrooted tree"
     if (height := np.ptp(tree.time)) < _LEAST_HEIGHT:
         return f"its height is only {height:.2g}"
-    return _sign_of_counts(tree, np.where(below, tree.time[tree.parent] - tree.time, np.nan))
+    return sign_of_counts(tree)
 
 
-def _sign_of_counts(tree: Tree, lengths: np.ndarray) -> str | None:
-    """Times may be whole numbers too, but are seldom zero, and do not scatter as Poisson's do."""
+def sign_of_counts(tree: Tree, *, strict: bool = True) -> str | None:
+    """Times may be whole numbers too, but are seldom zero, and do not scatter as Poisson's do.
+
+    Unless `strict`, the zeros suffice.
+    """
+    lengths = np.where(tree.parent >= 0, tree.time[tree.parent] - tree.time, np.nan)
     positive = lengths[lengths > 0.01]
     is_whole = (np.abs(positive - positive.round()) < 0.05) & (positive > 0.5)
     if len(positive) < _LEAST_BRANCHES or is_whole.mean() < 0.9:
@@ -43,10 +47,10 @@ def _sign_of_counts(tree: Tree, lengths: np.ndarray) -> str | None:
     are_sisters = (np.diff(tree.parent[order]) == 0) & (first + second > 0.5)
     # Poisson counts of one mean give 1, and sisters of one date 0.
     scatter = (first - second)[are_sisters] ** 2 / (first + second)[are_sisters]
-    if np.sum(scatter > 0.01) < len(scatter) / 2:
+    if strict and np.sum(scatter > 0.01) < len(scatter) / 2:
         return None
     if (zeros := np.mean(lengths <= 0.01)) >= 0.1:
         return f"they are whole numbers, and {zeros:.0%} are zero"
-    if len(scatter) >= 3 and scatter.mean() < 2.5:
+    if len(scatter) >= 3 and 0.01 < scatter.mean() < 2.5:
         return "they are whole numbers, and sister tips differ as counts of mutations would"
     return None

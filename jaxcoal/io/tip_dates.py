@@ -33,14 +33,18 @@ class TipDates(NamedTuple):
     undated: tuple[str, ...] = ()
 
 
-def date_tips(names: Sequence[str], dating: Dating) -> TipDates:
-    """A day is exact. A month, a year or a range is an interval. Without dates all times are 0."""
+def date_tips(names: Sequence[str], dating: Dating, found: SampleDates | None = None) -> TipDates:
+    """A day is exact. A month, a year or a range is an interval. Without dates all times are 0.
+
+    `found` are the dates of `names` and of no others, if they have been read already.
+    """
     names = tuple(names)
     given = dating.time_unit, dating.most_recent_date
-    if dating.dates is None:
+    if found is None and dating.dates is not None:
+        found = read_dates(dating.dates, names, dating.date_order)
+    if found is None:
         tips = DatedTips.exact(np.zeros(len(names)), names)
         return TipDates(tips, *given, warnings=dating.assumptions() + _unused_dates(names))
-    found = read_dates(dating.dates, names, dating.date_order)
     undated = _undated(names, found)
     middle, doubt = _intervals(names, found)
     warnings = (_spanned(undated),) if undated else ()

@@ -7,11 +7,11 @@ from typing import Unpack
 import numpy as np
 
 from jaxcoal.data import Genealogies, PosteriorSample, Tree
-from jaxcoal.data.base import UNITS_PER_YEAR, Alert
+from jaxcoal.data.base import UNITS_PER_YEAR, Alert, IfTimesKnown
 from jaxcoal.data.branch_lengths import sign_of_mutations
 from jaxcoal.data.genealogies import Metadata
 from jaxcoal.errors import InputError
-from jaxcoal.io.sample_dates import read_dates
+from jaxcoal.io.sample_dates import SampleDates, read_dates
 from jaxcoal.io.source import blaming
 from jaxcoal.io.syntax.dates import DAY, YEARS_ASSUMED, Dating
 from jaxcoal.io.trees.calendar import Calendar, calendar_of
@@ -21,9 +21,15 @@ from jaxcoal.io.trees.timed import Timed, adjustments
 _SAME_HEIGHT = 1e-4
 
 
-def as_loci(trees: Sequence[Timed], dating: Dating) -> Genealogies:
+def given_dates(trees: Sequence[Timed], dating: Dating) -> SampleDates | None:
+    """The dates that the user gave to the trees' nodes."""
+    names = (name for each in trees for name in (*each.tree.names, *each.inner_names) if name)
+    return None if dating.dates is None else read_dates(dating.dates, names, dating.date_order)
+
+
+def as_loci(trees: Sequence[Timed], dating: Dating, given: SampleDates | None) -> Genealogies:
     """Independent loci. Where dates tell, loci whose sampling ended earlier start later."""
-    calendar = _calendar(trees, dating)
+    calendar = _calendar(trees, dating, given)
     trees = _delayed(calendar.trees, _delays_by_date(calendar))
     placed = [each.tree for each in trees]
     is_aligned = calendar.youngest is not None and calendar.unit in UNITS_PER_YEAR
@@ -52,7 +58,7 @@ def as_posterior(trees: Sequence[Timed], dating: Dating) -> PosteriorSample:
                 each.file,
                 each.place,
             )
-    calendar, date = _calendar(trees, dating), dating.most_recent_date
+    calendar, date = _calendar(trees, dating, given_dates(trees, dating)), dating.most_recent_date
     per_year = UNITS_PER_YEAR.get(calendar.unit or "", np.inf)
     delays, first_fixed = _delays_by_fixed_tips(calendar.trees) or (_delays_by_date(calendar), 0.0)
     if calendar.youngest is not None:
@@ -93,7 +99,7 @@ def without_lone_coalescences(data: Genealogies) -> Genealogies:
         for tree in data.trees
         for tip in np.flatnonzero(np.isin(tree.sample_times, mergers[dropped]))[:5]
     ]
-    warning = (
+    warning = IfTimesKnown(
         "Samples that join the only other lineage by a branch of length zero, as duplicates and "
         f"sampled ancestors do, would make N zero there. Left out: {dropped.sum():,}"
         f"{', from among ' + ', '.join(names) if names else ''}. To use them, date the tree with "
@@ -164,9 +170,7 @@ def _delays_by_fixed_tips(trees: Sequence[Timed]) -> tuple[np.ndarray, float] | 
     return (delays, float(fixed.min())) if len(fixed) else None
 
 
-def _calendar(trees: Sequence[Timed], dating: Dating) -> Calendar:
-    names = (name for each in trees for name in (*each.tree.names, *each.inner_names) if name)
-    given = None if dating.dates is None else read_dates(dating.dates, names, dating.date_order)
+def _calendar(trees: Sequence[Timed], dating: Dating, given: SampleDates | None) -> Calendar:
     calendar = calendar_of(trees, given, dating.time_unit)
     if calendar.unit is None:
         calendar = _questioned(calendar)
@@ -185,7 +189,10 @@ def _questioned(calendar: Calendar) -> Calendar:
     """Where nothing shows a time unit, the lengths may not be times at all."""
     tree = calendar.trees[0].tree
     height, is_serial = tree.time.max(), tree.sample_times.any()
-    remedy = "Date the tree first, or, if it is dated, say so with time_unit (--time-unit)."
+    remedy = (
+        "Give its dates and sequence_length (--dates, --sequence-length), or, if it is dated, say "
+        "so with time_unit (--time-unit)."
+    )
     if sign := sign_of_mutations(tree):
         is_mismatched = calendar.youngest is None and calendar.warnings
         text = (
@@ -208,7 +215,7 @@ def _questioned(calendar: Calendar) -> Calendar:
     elif is_serial and np.array_equal(tree.time, tree.time.round()):
         calendar.notes.append(
             "The branch lengths are whole numbers, and were taken to be times. If they count "
-            "mutations, date the tree first."
+            "mutations, give dates and sequence_length (--dates, --sequence-length)."
         )
     return calendar
 

@@ -22,7 +22,10 @@ _SLACK = 3 * DAY
 _MOST_OUTLIERS, _MANY_DATES = 0.2, 10
 # Two dates always lie on a line, and a few more may by chance.
 _DATES_FOR_A_RATE, _SHARE_ON_LINE = 5, 0.95
-_NOT_DATED = "Check the dates, and that branch lengths are times and not substitutions."
+_NOT_DATED = (
+    "If the branch lengths are substitutions and not times, set sequence_length "
+    "(--sequence-length). Otherwise check the dates."
+)
 
 Dates = Mapping[str, Date]
 
@@ -56,21 +59,28 @@ def calendar_of(trees: Sequence[Timed], given: SampleDates | None, unit: str | N
         if given.are_ages:
             raise InputError(
                 "it holds ages, which a dated tree already has",
-                "Give calendar dates in a column headed date.",
+                "Give calendar dates in a column headed date. If the tree is not dated, set "
+                "sequence_length (--sequence-length).",
                 file=given.origin,
             )
         return _calibrated(trees, [given.dates] * len(trees), f"the dates in {given.origin}", unit)
-    dates, origin = [each.stated for each in trees], "the dates that the file states"
-    if not all(dates):
-        in_names = dates_in_names({name for each in trees for name in each.tree.names})
-        if not all(_mostly_dated(each.tree, in_names) for each in trees):
-            return Calendar(trees, unit)
-        dates, origin = [in_names] * len(trees), "the dates in the tips' names"
+    if (own := own_dates(trees)) is None:
+        return Calendar(trees, unit)
     try:
-        return _calibrated(trees, dates, origin, unit)
+        return _calibrated(trees, *own, unit)
     except InputError as error:
         cause = error.cause[0].upper() + error.cause[1:]
         return Calendar(trees, unit, warnings=[f"{cause}, so they were not used. {error.remedy}"])
+
+
+def own_dates(trees: Sequence[Timed]) -> tuple[Sequence[Dates], str] | None:
+    """The dates that each tree states, or else those in the names, and which of the two."""
+    if all(each.stated for each in trees):
+        return [each.stated for each in trees], "the dates that the file states"
+    in_names = dates_in_names({name for each in trees for name in each.tree.names})
+    if all(_mostly_dated(each.tree, in_names) for each in trees):
+        return [in_names] * len(trees), "the dates in the tips' names"
+    return None
 
 
 def _mostly_dated(tree: Tree, dates: Dates) -> bool:

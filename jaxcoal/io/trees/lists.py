@@ -14,8 +14,9 @@ from jaxcoal.io.sample_dates import is_node_data
 from jaxcoal.io.source import Source, blaming
 from jaxcoal.io.syntax import newick
 from jaxcoal.io.syntax.dates import DatesOption, Dating
-from jaxcoal.io.trees.assembly import as_loci, as_posterior
+from jaxcoal.io.trees.assembly import as_loci, as_posterior, given_dates
 from jaxcoal.io.trees.likeness import share_clades, share_nodes
+from jaxcoal.io.trees.single import one_tree, refuse_sequence_length
 from jaxcoal.io.trees.timed import Timed, timed
 
 BURN_IN, MAX_TREES = 0.1, 50
@@ -55,6 +56,7 @@ def list_reader(entries: Entries) -> Callable[..., Data]:
         date_order: str | None = None,
         most_recent_date: float | None = None,
         time_unit: str | None = None,
+        sequence_length: float | None = None,
     ) -> Data:
         if node_data := [source for source in sources if is_node_data(source)]:
             sources = [source for source in sources if source not in node_data]
@@ -65,7 +67,11 @@ def list_reader(entries: Entries) -> Callable[..., Data]:
                 )
             dates = node_data[0]
         dating = Dating(dates, date_order, most_recent_date, time_unit)
-        is_chain = any([_is_chain(entries, source) for source in sources])
+        firsts = [_first_two(entries, source) for source in sources]
+        is_chain = any(len(two) == 2 and all(_STATE.match(e.title) for e in two) for two in firsts)
+        is_single = len(sources) == len(firsts[0]) == 1 and kind != "posterior"
+        if not is_single:
+            refuse_sequence_length(sequence_length)
         if kind == "posterior" or (is_chain and kind is None):
             return _posterior(entries, sources, burn_in, max_trees, dating)
         if burn_in is not None or max_trees is not None:
@@ -73,36 +79,36 @@ def list_reader(entries: Entries) -> Callable[..., Data]:
                 "burn_in and max_trees apply only to a posterior sample of trees",
                 "Leave them out, or set kind (--kind) to posterior.",
             )
+        if is_single:
+            return one_tree(*_parsed(firsts[0][0], sources[0], 0), dating, sequence_length)
         return _loci(entries, sources, dating, insisted=kind == "loci", is_chain=is_chain)
 
     return read
 
 
-def _is_chain(entries: Entries, source: Source) -> bool:
+def _first_two(entries: Entries, source: Source) -> list[TreeText]:
     with blaming(source.name):
-        titles = [entry.title for entry in islice(entries(source), 2)]
-        if not titles:
+        if not (found := list(islice(entries(source), 2))):
             raise InputError("the file holds no tree", "Check that it is complete.")
-    return len(titles) == 2 and all(_STATE.match(title) for title in titles)
+    return found
 
 
-def _parsed(entry: TreeText, source: Source, index: int) -> Timed:
+def _parsed(entry: TreeText, source: Source, index: int) -> tuple[newick.Newick, Timed]:
     place = f"tree {index + 1:,}"
     with blaming(source.name, place):
-        return timed(newick.parse(entry.text), entry.names, source.name, place)
+        written = newick.parse(entry.text)
+        return written, timed(written, entry.names, source.name, place)
 
 
 def _loci(
     entries: Entries, sources: Sequence[Source], dating: Dating, *, insisted: bool, is_chain: bool
 ) -> Data:
-    files = [[_parsed(entry, s, index) for index, entry in enumerate(entries(s))] for s in sources]
+    files = [[_parsed(entry, s, i)[1] for i, entry in enumerate(entries(s))] for s in sources]
     if not insisted:
         for trees in files:
             _refuse_if_alike(trees)
     trees = [each for file in files for each in file]
-    data = as_loci(trees, dating)
-    if len(trees) == 1:
-        return data
+    data = as_loci(trees, dating, given_dates(trees, dating))
     note = (
         f"The {len(trees):,} trees were read as independent loci. If they are alternative trees "
         "of one locus, set kind (--kind) to posterior."
@@ -152,7 +158,7 @@ def _posterior(
         # A running chain may have grown since, and again end within a tree.
         for index, entry in enumerate(islice(entries(source), max(wanted, default=-1) + 1)):
             if index in wanted:
-                trees.append(_parsed(entry, source, index))
+                trees.append(_parsed(entry, source, index)[1])
     data = as_posterior(trees, dating)
     several = f"{len(counts)} chains of " if len(counts) > 1 else ""
     note = (

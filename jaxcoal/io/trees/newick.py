@@ -37,7 +37,8 @@ def _entries(source: Source) -> Iterator[TreeText]:
         return
     for statement in statements(source):
         if (text := _after_preamble(statement)) not in ("", ";"):
-            yield TreeText(text, is_closed=text.endswith(";"))
+            is_rooted = "[&R]" in statement[: -len(text)].upper()
+            yield TreeText("[&R]" * is_rooted + text, is_closed=text.endswith(";"))
 
 
 def _logged(source: Source) -> Iterator[TreeText]:

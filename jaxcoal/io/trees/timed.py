@@ -9,6 +9,7 @@ from itertools import compress
 import numpy as np
 
 from jaxcoal.data import Tree
+from jaxcoal.data.base import IfTimesKnown
 from jaxcoal.errors import InputError
 from jaxcoal.io.syntax.dates import Date, is_year, parse_date
 from jaxcoal.io.syntax.newick import Newick
@@ -75,7 +76,9 @@ def adjustments(trees: Sequence[Timed]) -> list[str]:
         "Negative branches, kept because lineage counts stay possible": np.sum(length < 0),
     }
     where = f" in {len(trees):,} trees" if len(trees) > 1 else ""
-    notes = [f"{what}: {count:,}{where}." for what, count in counted.items() if count]
+    notes: list[str] = [
+        IfTimesKnown(f"{what}: {count:,}{where}.") for what, count in counted.items() if count
+    ]
     if any(each.root_edge for each in trees):
         notes.append("The branch above the root was ignored.")
     if moved := max(each.moved for each in trees):
