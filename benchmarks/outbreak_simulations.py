@@ -1,10 +1,10 @@
 """Outbreaks from msprime, and the files that a user would make of each with the usual programs."""
 
 import datetime
+import re
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 
 import msprime
@@ -77,26 +77,30 @@ def treetime_tree(folder: Path, scratch: Path, *options: object) -> str:
     return (scratch / "timetree.nexus").read_text()
 
 
-def prepare(folder: Path, seed: int, wanted: set[str]) -> None:
-    """Make those `wanted` files of one outbreak that `folder` lacks."""
+def prepare(folder: Path, seed: int, name: str) -> None:
+    """Make the file `name` of one outbreak, and those that it is made from, unless they exist."""
     folder = folder.resolve()
     if not (folder / "aligned.fasta").exists():
         simulate(folder, seed)
-    makers: dict[str, Callable[[Path], str]] = {
-        "divergence.nwk": lambda scratch: divergence_tree(folder, scratch),
-        # TreeTime lists the mutations only if it is given the alignment.
-        "treetime.nexus": lambda scratch: treetime_tree(
-            folder, scratch, "--sequence-length", SITES
-        ),
-        "treetime_mutations.nexus": lambda scratch: treetime_tree(
-            folder, scratch, "--aln", folder / "aligned.fasta"
-        ),
-    }
-    for name, make in makers.items():
-        is_needed = name in wanted or (name == "divergence.nwk" and wanted & makers.keys())
-        if is_needed and not (folder / name).exists():
-            with tempfile.TemporaryDirectory() as scratch:
-                (folder / name).write_text(make(Path(scratch)))
+    if (folder / name).exists():
+        return
+    with tempfile.TemporaryDirectory() as temporary:
+        scratch = Path(temporary)
+        if name == "divergence.nwk":
+            text = divergence_tree(folder, scratch)
+        elif name == "treetime.nexus":
+            prepare(folder, seed, "treetime_mutations.nexus")
+            listed = (folder / "treetime_mutations.nexus").read_text()
+            text = re.sub(r'mutations="[^"]*",', "", listed)
+        else:
+            prepare(folder, seed, "divergence.nwk")
+            # Without the alignment, TreeTime keeps IQ-TREE's arbitrary order within polytomies.
+            is_aligned = name == "treetime_mutations.nexus"
+            given = (
+                ("--aln", folder / "aligned.fasta") if is_aligned else ("--sequence-length", SITES)
+            )
+            text = treetime_tree(folder, scratch, *given)
+    (folder / name).write_text(text)
 
 
 def _run(command: list[object], folder: Path) -> str:

@@ -33,6 +33,7 @@ KINDS = {
     "divergence": Kind("divergence.nwk", dates=True, sites=SITES, target=0.9),
     "treetime": Kind("treetime.nexus", target=0.85),
     "treetime-mutations": Kind("treetime_mutations.nexus", target=0.85),
+    "treetime-unresolved": Kind("treetime_unresolved.nexus", target=0.85),
 }
 COLUMNS = ("covered", "error", "width", "covered", "error", "width", "CPU s")
 _TIMES = 150
@@ -70,7 +71,7 @@ def main() -> None:
     parser.add_argument("--min-ess", type=int, help="by default, that of jaxcoal.fit")
     parser.add_argument("--each", action="store_true", help="print every outbreak's scores")
     parser.add_argument("--inputs-only", action="store_true", help="fit nothing")
-    arguments = parser.parse_args()
+    arguments = parser.parse_intermixed_args()
     if unknown := set(arguments.kinds) - set(KINDS):
         parser.error(f"there is no kind {min(unknown)}")
     folders = [arguments.folder / f"{seed:02}" for seed in range(1, arguments.replicates + 1)]
@@ -84,7 +85,7 @@ def main() -> None:
             print(f"{name:24}skipped: treetime is not on the PATH")
             continue
         for seed, folder in enumerate(folders, start=1):
-            prepare(folder, seed, {kind.file})
+            prepare(folder, seed, kind.file)
             if not arguments.inputs_only:
                 rows.append(scores(folder, kind, seed, arguments.min_ess))
                 if arguments.each:

@@ -16,8 +16,6 @@ from jaxcoal.errors import InputError
 _MUTATION = re.compile(r"([A-Z*?-])\d+([A-Z*?-])")
 _BASES, _AMINO_ACIDS = frozenset("ACGTU"), frozenset("ACDEFGHIKLMNPQRSTVWY")
 _ONLY_IN_PROTEINS = frozenset("EFILPQ")
-# The shortest branch that RAxML and IQ-TREE write, and FastTree in single precision.
-_FLOORS = ((0.99e-6, 1.01e-6), (5.25e-4, 5.55e-4))
 # Under Jukes and Cantor's model, an estimate of this length has 1.24 times Poisson's variance,
 # and a count of differences falls 12% short of it.
 _LONG = 0.2
@@ -113,7 +111,7 @@ def counted(
     else:
         assert sites is not None
         how = f", times {sites:,.0f} sites and rounded"
-        is_floor = _at_floor(expected)
+        is_floor = _at_floor(expected, sites)
         if is_floor.any() and (unseen := expected[is_floor].max() * sites) > 0.5:
             warnings.append(_coarse(int(is_floor.sum()), unseen))
         expected = np.where(is_floor, 0.0, expected * sites)
@@ -146,18 +144,19 @@ def counted(
     return Counted(tree, tuple(notes), tuple(warnings))
 
 
-def _at_floor(lengths: np.ndarray) -> np.ndarray:
+def _at_floor(lengths: np.ndarray, sites: float) -> np.ndarray:
     """(nodes,) whether each has the least length that its program writes in place of zero."""
-    positive = lengths[lengths > 0]
-    zeros = len(lengths) - len(positive) - 1
-    for low, high in _FLOORS:
-        heap = (lengths > low) & (lengths < high)
-        if heap.sum() < _LEAST_HEAP or positive.min() <= low:
-            continue
-        # FastTree writes five decimals, and zero for identical sequences. The others never do.
-        if np.allclose(lengths, lengths.round(5), 0, 1e-12) if low > 1e-4 else not zeros:
-            return heap
-    return np.zeros(len(lengths), bool)
+    is_positive = lengths > 0
+    least = lengths[is_positive].min(initial=np.inf)
+    if np.sum(is_positive & (lengths < 1.06 * least)) < _LEAST_HEAP:
+        return np.zeros(len(lengths), bool)
+    if least * sites < 0.11 and np.isclose(least, [1e-6, 0.1 / sites], rtol=0.01, atol=0).any():
+        # IQ-TREE, whose search for a length stops within a few times its limit.
+        return is_positive & (lengths < 3.5 * least)
+    # Only by these marks can a limit be told from one mutation.
+    is_raxml = abs(least / 1e-6 - 1) < 0.01 and np.sum(~is_positive) == 1
+    is_fasttree = 5.25e-4 < least < 5.55e-4 and np.allclose(lengths, lengths.round(5), 0, 1e-12)
+    return is_positive & (lengths < 1.06 * least) & (is_raxml or is_fasttree)
 
 
 def _rounded(parent: np.ndarray, expected: np.ndarray) -> np.ndarray:
@@ -171,7 +170,7 @@ def _rounded(parent: np.ndarray, expected: np.ndarray) -> np.ndarray:
 
 def _signs_of_other_sites(expected: np.ndarray, sites: float) -> Sequence[str]:
     """Where many branches have no mutation, the shortest of the others have just one."""
-    positive = expected[expected > 0.01 * expected.mean()]
+    positive = expected[expected > 0.05 * expected.mean()]
     if len(positive) < 2 * _LEAST_HEAP:
         return ()
     step = np.sort(positive)[_LEAST_HEAP - 1]

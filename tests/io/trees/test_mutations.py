@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -126,6 +127,15 @@ def test_a_programs_least_length_is_no_mutation(tmp_path, sites, floor, layout):
     data = read_text(tmp_path, text, dates=dates, sequence_length=sites)
     assert data.mutation_tree.mutations.sum() == total * (3 if floor < 1e-4 else 1)
     assert says(data.warnings, "least length")
+
+
+@pytest.mark.parametrize(("sites", "floor"), [(3000, 1e-6), (9e4, 1e-6), (4e6, 2.5e-8)])
+def test_iq_trees_zeros_and_least_lengths_draw_no_warning(tmp_path, sites, floor):
+    text, dates, total = outbreak()
+    lows = cycle([floor, 0.0, floor, 2.6 * floor])
+    text = re.sub(r":0\.0+\b", lambda _: f":{next(lows):.10f}", per_site(text, sites))
+    data = read_text(tmp_path, text, dates=dates, sequence_length=sites)
+    assert data.mutation_tree.mutations.sum() == total and not data.warnings
 
 
 @pytest.mark.parametrize(("given", "is_wrong"), [(3000, False), (1000, True), (3e5, True)])
