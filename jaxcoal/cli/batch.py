@@ -133,8 +133,8 @@ def _located(name: str, value: object, folder: Path) -> object:
         listed = value if isinstance(value, list) else [value]
         files = [_located_mask(str(each), folder) for each in listed if each]
         return files[0] if len(files) == 1 else files
-    is_word = (name, value) in (("dates", "names"), ("ancestral", "unknown"))
-    if name not in FILE_OPTIONS or is_word:
+    words = ("dates", "names"), ("ancestral", "unknown"), ("partitions", "codon")
+    if name not in FILE_OPTIONS or (name, value) in words:
         return value
     return str(folder / os.path.expanduser(str(value)))
 

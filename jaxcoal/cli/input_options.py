@@ -33,6 +33,8 @@ INPUT = [
     option("--samples", Names(), "Samples to use, by name; haplotype indices for multihetsep."),
     option("--population", "NAME", "Use only the samples of this population."),
     option("--sequence-length", COUNT, "Sites in the sequence, where the input does not say."),
+    option("--constant-sites", "A,C,G,T", "Counts of the sites that SNPs or a VCF leave out."),
+    option("--partitions", "FILE", "Groups of sites, as for RAxML or in NEXUS, or the word codon."),
     _masks("--mask", "The sites that were called; all others are missing. Several intersect."),
     _masks("--exclude", "Sites to drop, such as repeats. May be repeated."),
     option(

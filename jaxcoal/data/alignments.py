@@ -7,9 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcoal.data.dated_tips import DatedTips
+from jaxcoal.errors import InputError
 
 # A, C, G and T are 0 to 3.
 MISSING = 4
+
+
+def column_counts(states: np.ndarray) -> np.ndarray:
+    """(4, columns) how many rows of (tips, columns) `states` have each base."""
+    return np.array([np.count_nonzero(states == base, axis=0) for base in range(4)])
 
 
 class SitePatterns(NamedTuple):
@@ -35,23 +41,35 @@ class Alignment:
         constant_sites: (4,) further sites at which all samples have A, C, G or T. They belong to
             the first partition.
         partitions: the columns of each partition, by name; empty if all are one.
+        lacks_constant_sites: whether nearly every column varies, and the user has not said how
+            many sites were left out. A substitution model would then be far off.
     """
 
     tips: DatedTips
     states: np.ndarray
     constant_sites: np.ndarray = field(default_factory=lambda: np.zeros(4, np.int64))
     partitions: dict[str, np.ndarray] = field(default_factory=dict)
+    lacks_constant_sites: bool = False
 
     @property
     def length(self) -> int:
         """The number of sites, variable or not."""
         return self.states.shape[1] + int(self.constant_sites.sum())
 
+    def check_constant_sites(self) -> None:
+        """Refuse SNPs of a genome of unknown length, as a substitution model must."""
+        if self.lacks_constant_sites:
+            raise InputError(
+                f"{self.variable_sites:,} of the {self.length:,} sites vary, so the constant ones "
+                "seem to have been removed",
+                "Give their counts (--constant-sites A,C,G,T) or the genome's length "
+                "(--sequence-length). If none were removed, give --constant-sites 0,0,0,0.",
+            )
+
     @cached_property
     def variable_sites(self) -> int:
         """The number of columns that show two bases or more."""
-        bases = sum(np.any(self.states == base, axis=0).astype(int) for base in range(4))
-        return int(np.sum(np.asarray(bases) > 1))
+        return int(np.sum(np.count_nonzero(column_counts(self.states), axis=0) > 1))
 
     @cached_property
     def patterns(self) -> SitePatterns:

@@ -30,4 +30,12 @@ FORMATS: dict[str, tuple[Kind, ...]] = {
 }
 # The options, of `read` and of `fit`, whose value can be a file.
 MASK_OPTIONS = ("mask", "exclude")
-FILE_OPTIONS = (*MASK_OPTIONS, "dates", "regions", "ancestral", "recombination_map", "covariates")
+FILE_OPTIONS = (
+    *MASK_OPTIONS,
+    "dates",
+    "regions",
+    "ancestral",
+    "recombination_map",
+    "covariates",
+    "partitions",
+)

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 # Fields of every container, set here for the readers that have no use for them.
 _COMMON_OPTIONS = {"ploidy", "time_unit", "most_recent_date"}
 # These show that a VCF, say, is meant as haplotypes and not as genomes.
-_OF_HAPLOTYPES = {"regions", "ancestral", "outgroup", "keep_conflicts"}
+_OF_HAPLOTYPES = {"regions", "ancestral", "outgroup", "keep_conflicts", "constant_sites"}
 _KINDS: dict[str, None] = dict.fromkeys(kind for kinds in FORMATS.values() for kind in kinds)
 
 
@@ -64,6 +64,8 @@ def read(
     ancestral: FileLike | None = None,
     outgroup: str | None = None,
     keep_conflicts: bool | None = None,
+    constant_sites: str | Iterable[int] | Mapping[str, int] | None = None,
+    partitions: FileLike | Mapping[str, str | Iterable[int]] | None = None,
 ) -> Data:
     """Read trees, tree sequences, haplotypes or genomes. The content decides the format.
 
@@ -104,6 +106,9 @@ def read(
         ancestral: a FASTA file of the ancestral sequence, or the word "unknown".
         outgroup: the sample that gives the ancestral states.
         keep_conflicts: keep the sites that fit no single tree, as Popsicle should.
+        constant_sites: how many sites of A, C, G and T a SNP alignment or a haploid VCF leaves out.
+        partitions: the groups of an alignment's sites: the word "codon", a RAxML or NEXUS file, or
+            a mapping from names to text ("1-900", from 1) or to indices (from 0).
 
     Returns:
         A container for `fit` and `log_likelihood`. Its `notes` say what was chosen or adjusted.

@@ -1,6 +1,7 @@
 """The samples' dates as intervals on one axis of time, for fits that sample them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,18 +34,27 @@ class TipDates(NamedTuple):
     undated: tuple[str, ...] = ()
 
 
-def date_tips(names: Sequence[str], dating: Dating, found: SampleDates | None = None) -> TipDates:
+def date_tips(
+    names: Sequence[str],
+    dating: Dating,
+    found: SampleDates | None = None,
+    titles: Mapping[str, str] | None = None,
+) -> TipDates:
     """A day is exact. A month, a year or a range is an interval. Without dates all times are 0.
 
-    `found` are the dates of `names` and of no others, if they have been read already.
+    Args:
+        found: the dates of `names` and of no others, if they have been read already.
+        titles: the longer form of a name, such as a whole FASTA header. Either may be dated.
     """
     names = tuple(names)
+    longer = [(titles or {}).get(name, name) for name in names]
     given = dating.time_unit, dating.most_recent_date
     if found is None and dating.dates is not None:
-        found = read_dates(dating.dates, names, dating.date_order)
+        either = read_dates(dating.dates, [*names, *longer], dating.date_order)
+        found = _by_name(either, names, longer)
     if found is None:
         tips = DatedTips.exact(np.zeros(len(names)), names)
-        return TipDates(tips, *given, warnings=dating.assumptions() + _unused_dates(names))
+        return TipDates(tips, *given, warnings=dating.assumptions() + _unused_dates(longer))
     undated = _undated(names, found)
     middle, doubt = _intervals(names, found)
     warnings = (_spanned(undated),) if undated else ()
@@ -67,6 +77,15 @@ def date_tips(names: Sequence[str], dating: Dating, found: SampleDates | None = 
     date = latest if dating.most_recent_date is None else dating.most_recent_date
     note = f"Samples are dated, so times are in {unit}, as the mutation rate's must be."
     return TipDates(tips, unit, date, (note,), warnings, undated)
+
+
+def _by_name(found: SampleDates, names: Sequence[str], longer: Sequence[str]) -> SampleDates:
+    pairs = [*zip(names, names, strict=True), *zip(names, longer, strict=True)]
+    return replace(
+        found,
+        dates={name: found.dates[form] for name, form in pairs if form in found.dates},
+        blank=frozenset(name for name, form in pairs if form in found.blank),
+    )
 
 
 def _tips(names: tuple[str, ...], times: np.ndarray, doubt: np.ndarray) -> DatedTips:
@@ -107,7 +126,7 @@ def _spanned(undated: tuple[str, ...]) -> str:
     )
 
 
-def _unused_dates(names: tuple[str, ...]) -> tuple[str, ...]:
+def _unused_dates(names: Sequence[str]) -> tuple[str, ...]:
     in_names = dates_in_names(names)
     are_dated = 2 * len(in_names) > len(set(names)) and len(set(in_names.values())) > 1
     return (_UNUSED_DATES,) * are_dated

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxcoal.data.alignments import Alignment
 from jaxcoal.data.haplotypes import Haplotypes, Locus, Reduction
 from jaxcoal.errors import InputError
 from jaxcoal.io.haplotypes.cleaning import Tally, derived_states
 from jaxcoal.io.haplotypes.columns import Columns, File
+from jaxcoal.io.haplotypes.whole import alignment_of
 from jaxcoal.io.source import FileLike, blaming
 from jaxcoal.io.syntax.dates import Dating
 from jaxcoal.io.tip_dates import TipDates, date_tips
@@ -21,24 +21,28 @@ Dates = FileLike | Mapping[str, str | float | datetime.date]
 _NONE_VARY = "No site varies among the samples, so the data say almost nothing."
 
 
-def assemble(files: Sequence[File], dating: Dating, keep_conflicts: bool) -> Haplotypes:
-    """Every locus of every file, as independent loci. A lone locus of DNA is also kept whole."""
+def assemble(
+    files: Sequence[File],
+    dating: Dating,
+    keep_conflicts: bool,
+    titles: Mapping[str, str] | None = None,
+) -> Haplotypes:
+    """Every locus of every file, as independent loci. A lone file of DNA is also kept whole."""
     if len({file.ploidy for file in files}) > 1:
         raise InputError("some files are haploid and others diploid", "Fit them separately.")
     names = list(dict.fromkeys(n for file in files for locus in file.loci for n in locus.names))
     for file in files:
         with blaming(file.name):
-            for columns in file.loci:
+            for columns in filter(None, [*file.loci, file.whole]):
                 _check(columns)
-    dated = date_tips(names, dating)
-    notes = (*dict.fromkeys(n for file in files for n in file.notes), *dated.notes)
-    warnings = (*dict.fromkeys(w for file in files for w in file.warnings), *dated.warnings)
-    first = files[0]
-    if len(files) == len(first.loci) == first.ploidy == 1 and first.is_dna:
+    dated, first = date_tips(names, dating, titles=titles), files[0]
+    if len(files) == 1 and first.whole is not None:
         data = _with_alignment(first, dated, keep_conflicts)
     else:
         loci, lost = _reduced(files, dated, keep_conflicts)
         data = Haplotypes(loci=loci, notes=lost.notes, warnings=lost.warnings)
+    notes = (*dict.fromkeys(n for file in files for n in file.notes), *dated.notes)
+    warnings = (*dict.fromkeys(w for file in files for w in file.warnings), *dated.warnings)
     if not data.reduction.dropped_sites and not any(x.segregating.any() for x in data.loci):
         warnings += (_NONE_VARY,)
     return replace(
@@ -53,17 +57,16 @@ def assemble(files: Sequence[File], dating: Dating, keep_conflicts: bool) -> Hap
 
 def _with_alignment(file: File, dated: TipDates, keep_conflicts: bool) -> Haplotypes:
     """What the infinite-sites model cannot take is no fault of the alignment, so it is held."""
-    (columns,) = file.loci
-    tips = dated.tips.chosen(columns.names)
-    alignment = Alignment(tips=replace(tips, names=_distinct(tips.names)), states=columns.states)
+    tips = dated.tips.chosen(file.loci[0].names)
+    alignment = alignment_of(file, replace(tips, names=_distinct(tips.names)))
     try:
-        (locus,), lost = _reduced([file], dated, keep_conflicts)
+        loci, lost = _reduced([file], dated, keep_conflicts)
     except InputError as error:
-        locus = _locus(columns, columns.states[:, :0], 1, dated)
+        loci = tuple(_locus(each, each.states[:, :0], 1, dated) for each in file.loci)
         lost = Reduction(refusal=(error.cause, error.remedy, file.name))
-    dropped = alignment.variable_sites - int(locus.segregating.sum())
+    dropped = alignment.variable_sites - sum(int(locus.segregating.sum()) for locus in loci)
     return Haplotypes(
-        loci=(locus,), alignment=alignment, reduction=replace(lost, dropped_sites=dropped)
+        loci=loci, alignment=alignment, reduction=replace(lost, dropped_sites=dropped)
     )
 
 

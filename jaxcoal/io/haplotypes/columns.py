@@ -41,6 +41,8 @@ class Columns:
         length: the number of sites in the locus.
         ancestral: (columns,) states, or None where there is no ancestor.
         plain: the number of further sites known not to vary, and how many of them lack a call.
+        uncalled: how many of those further sites the average sample lacks.
+        constant_sites: (4,) the user's counts of all further sites, by base.
     """
 
     states: np.ndarray
@@ -48,6 +50,8 @@ class Columns:
     length: float
     ancestral: np.ndarray | None = None
     plain: tuple[int, int] = (0, 0)
+    uncalled: float = 0.0
+    constant_sites: np.ndarray | None = None
 
     def chosen(self, samples: Samples | None, outgroup: str | None = None) -> Self:
         """Only the named samples. The outgroup is never one of them, and becomes the ancestor."""
@@ -70,12 +74,15 @@ class File:
     """The loci of one file, and what its reader has to say about them.
 
     Attributes:
-        is_dna: whether the states are bases, and not 0 and 1.
+        whole: all its sites, where they are DNA that may share one tree.
+        partitions, lacks_constant_sites: of `whole`, as in `Alignment`.
     """
 
     name: str
     loci: list[Columns] = field(default_factory=list)
     ploidy: int = 1
-    is_dna: bool = False
+    whole: Columns | None = None
+    partitions: dict[str, np.ndarray] = field(default_factory=dict)
+    lacks_constant_sites: bool = False
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -7,16 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcoal.errors import InputError
+from jaxcoal.io.alignments.site_sets import definition, sites_in, uncommented
 from jaxcoal.io.haplotypes.columns import NUCLEOTIDES, check_cells
 from jaxcoal.io.source import Source
-from jaxcoal.io.syntax.newick import COMMENT, QUOTED
 from jaxcoal.io.syntax.nexus import commands, is_nexus, words
 
 _BLOCKS = ("data", "characters")
-_QUOTED_OR_COMMENT = re.compile(f"({QUOTED})|{COMMENT}")
 _SEVERAL_STATES = re.compile(r"\{[^{}]*\}|\([^()]*\)")
 _REMEDY = "Check that the file is complete, or save the alignment as FASTA."
-_RANGE = re.compile(r"(\d{1,10})(?:-(\d{1,10}))?(?:\\([1-9]\d{0,9}))?", re.ASCII)
 _GROUP = re.compile(r"(?:'[^']*'|[^,])+")
 _TIPS = re.compile(r"[^=]*=\s*([^\s:]+)\s*:(.+)", re.DOTALL)
 
@@ -38,8 +36,8 @@ def has_matrix(source: Source) -> bool:
     return False
 
 
-def sequences(source: Source) -> list[tuple[str, bytes]]:
-    """Each name, and its letters in upper case, without the sites that the file excludes."""
+def sequences(source: Source) -> tuple[list[tuple[str, bytes]], np.ndarray]:
+    """Each name with its letters in upper case, and (sites,) which the file does not exclude."""
     excluded: list[str] = []
     sets: dict[str, str] = {}
     settings: dict[str, str] = {}
@@ -58,19 +56,17 @@ def sequences(source: Source) -> list[tuple[str, bytes]]:
         elif name == "eliminate":
             excluded.append(text)
         elif name in ("charset", "exset"):
-            label, _, members = _uncommented(text).partition("=")
-            sets[label.replace("*", " ").strip().lower()] = members
+            label, members = definition(text)
+            sets[label.lower()] = members
             # A star makes the set the one in force.
-            excluded += [members] * (name == "exset" and "*" in label)
+            excluded += [members] * (name == "exset" and "*" in uncommented(text))
     if not found:
         raise InputError("the data block has no sequences", _REMEDY)
-    kept = np.ones(len(found[0][1]), dtype=bool)
-    for text in excluded:
-        for sites in _sites(text, sets, len(kept)):
-            kept[sites] = False
+    length = len(found[0][1])
+    kept = ~sites_in(" ".join(excluded), length, sets)
     if excluded and not kept.any():
         raise InputError("the file excludes every site", "Remove its eliminate or exset command.")
-    return [(name, np.frombuffer(row, np.uint8)[kept].tobytes()) for name, row in found]
+    return found, kept
 
 
 def calibration(source: Source) -> Calibration | None:
@@ -81,7 +77,7 @@ def calibration(source: Source) -> Calibration | None:
             parts = words(text.lower())
             options.update(zip(parts[::2], parts[1::2], strict=False))
         elif (block, name) == ("calibration", "tipcalibration"):
-            for group in _GROUP.findall(_uncommented(text)):
+            for group in _GROUP.findall(uncommented(text)):
                 if match := _TIPS.fullmatch(group):
                     values.update(dict.fromkeys(words(match[2]), match[1]))
                 elif group.strip():
@@ -91,25 +87,6 @@ def calibration(source: Source) -> Calibration | None:
                     )
     backward = options.get("direction", "").startswith("back")
     return Calibration(values, options["scale"], backward) if values else None
-
-
-def _sites(text: str, sets: dict[str, str], length: int) -> Iterator[slice]:
-    """The members of a set of sites: numbers, ranges with a step, and the names of charsets."""
-    for word in re.sub(r"\s*([-\\])\s*", r"\1", _uncommented(text).lower()).split():
-        if word in sets:
-            yield from _sites(sets[word], {k: v for k, v in sets.items() if k != word}, length)
-            continue
-        match = _RANGE.fullmatch(word.replace(".", str(length)))
-        if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]) <= length:
-            raise InputError(
-                f"the file excludes {word[:30]!r}, which is not among its {length:,} sites",
-                "Write the sites as 4 9-12, or save the alignment as FASTA without them.",
-            )
-        yield slice(int(match[1]) - 1, int(match[2] or match[1]), int(match[3] or 1))
-
-
-def _uncommented(text: str) -> str:
-    return _QUOTED_OR_COMMENT.sub(lambda match: match[1] or "", text)
 
 
 def _matrix(text: str, settings: dict[str, str]) -> list[tuple[str, bytes]]:
@@ -134,7 +111,7 @@ def _matrix(text: str, settings: dict[str, str]) -> list[tuple[str, bytes]]:
 
 
 def _lines(text: str) -> Iterator[list[str]]:
-    return filter(None, map(words, _uncommented(text).split("\n")))
+    return filter(None, map(words, uncommented(text).split("\n")))
 
 
 def _letters(parts: list[str]) -> str:

@@ -19,12 +19,12 @@ class Variants:
 
     Attributes:
         columns: by position from 0, the (samples, 2) states of each sample's two slots.
-        plain: the start, end and completeness of each record without a variant.
+        plain: the start, end and number of samples not called, of each record without a variant.
         indels: the number of records at which a sample has an insertion or a deletion.
     """
 
     columns: dict[int, np.ndarray] = field(default_factory=dict)
-    plain: list[tuple[int, int, bool]] = field(default_factory=list)
+    plain: list[tuple[int, int, int]] = field(default_factory=list)
     indels: int = 0
 
 
@@ -45,7 +45,7 @@ class Gatherer:
         variants = self.contigs.setdefault(record.contig, Variants())
         indices, reference = self._indices(record), record.alleles[0]
         if vcf.PLACEHOLDERS.issuperset(record.alleles[1:]):
-            variants.plain.append((record.start, record.end, bool(np.all(indices == 0))))
+            variants.plain.append((record.start, record.end, int(indices.any(axis=1).sum())))
             return
         spelled = [_spelled(allele, reference) for allele in record.alleles]
         bases = encode("".join([*spelled, "N" * len(reference)]).encode("ascii", "replace"))

@@ -10,11 +10,13 @@ import numpy as np
 from jaxcoal.data import Data
 from jaxcoal.data.genomes import intersect, merge, sites_before
 from jaxcoal.errors import InputError
+from jaxcoal.io.alignments.constant_sites import ConstantSites, given_counts
 from jaxcoal.io.contigs import is_autosome
 from jaxcoal.io.haplotypes.ancestor import Ancestor
 from jaxcoal.io.haplotypes.assembly import Dates, assemble, needed_length
 from jaxcoal.io.haplotypes.columns import Columns, File
 from jaxcoal.io.haplotypes.variants import Gatherer, Variants
+from jaxcoal.io.haplotypes.whole import with_constant_sites
 from jaxcoal.io.haplotypes.windows import Windows
 from jaxcoal.io.masks import MaskFiles, read_masks
 from jaxcoal.io.source import FileLike, Source, blaming
@@ -24,6 +26,8 @@ from jaxcoal.io.syntax.vcf import MAX_POSITION, Samples, Vcf, is_vcf
 _SNIFFED_RECORDS = 20
 # A stretch this many mean spacings long would hold a record if the file covered it.
 _SILENT_SPACINGS = 20
+_INDEPENDENT = "Each contig with records was read as an independent locus."
+_JOINED = "The contigs were joined as one locus."
 
 
 def claims(source: Source, kind: str | None) -> bool:
@@ -50,6 +54,7 @@ def read(
     ancestral: FileLike | None = None,
     outgroup: str | None = None,
     sequence_length: float | None = None,
+    constant_sites: ConstantSites | None = None,
     regions: FileLike | None = None,
     region: str | None = None,
     mask: MaskFiles | None = None,
@@ -65,14 +70,35 @@ def read(
     """Sites without a record count as the same in all samples, within the stretches kept."""
     if regions is not None and sequence_length is not None:
         raise InputError("each region has its own length", "Leave out --sequence-length.")
+    counts = None if constant_sites is None else given_counts(constant_sites)
+    if counts is not None and (regions is not None or len(sources) > 1):
+        raise InputError("constant sites belong to one genome", "Give one file, and no --regions.")
     ancestor = Ancestor.of(ancestral, outgroup)
     windows = Windows(regions, region, read_masks(mask, exclude))
     files = []
     for source in sources:
         with blaming(source.name):
             reading = _Reading(Vcf(source, min_depth, min_gq), windows, samples, outgroup)
-            files.append(reading.file_of_loci(ancestor, sequence_length))
+            if counts is not None:
+                files.append(reading.file_of_one_locus(ancestor, counts, sequence_length))
+                continue
+            file = reading.file_of_loci(ancestor, sequence_length)
+            # Undated contigs, and chosen regions, are taken for independent loci alone.
+            if file.ploidy == 1 and (len(file.loci) == 1 or (dates and regions is None)):
+                reading.keep_whole(sequence_length)
+            files.append(file)
     return assemble(files, Dating(dates, date_order, most_recent_date, time_unit), keep_conflicts)
+
+
+def _joined(loci: Sequence[Columns]) -> Columns:
+    ancestral = [each.ancestral for each in loci if each.ancestral is not None]
+    return Columns(
+        np.hstack([each.states for each in loci]),
+        loci[0].names,
+        sum(each.length for each in loci),
+        np.concatenate(ancestral) if ancestral else None,
+        (sum(each.plain[0] for each in loci), sum(each.plain[1] for each in loci)),
+    )
 
 
 class _Reading:
@@ -105,8 +131,52 @@ class _Reading:
         if indels := sum(each.indels for each in self.calls.contigs.values()):
             file.notes.append(f"Insertions and deletions were ignored: {indels:,} records.")
         if len(self.spans) > 1 and self.windows.regions is None and self.windows.region is None:
-            file.notes.append("Each contig with records was read as an independent locus.")
+            file.notes.append(_INDEPENDENT)
         return file
+
+    def file_of_one_locus(
+        self, ancestor: Ancestor | None, counts: np.ndarray, sequence_length: float | None
+    ) -> File:
+        """All contigs joined, with the (4,) `counts` of the sites that have no variant."""
+        # The counts give the length, so the header need not.
+        file = self.file_of_loci(ancestor, MAX_POSITION)
+        if file.ploidy != 1:
+            raise InputError("the samples are diploid", "Leave out --constant-sites.")
+        file.whole = with_constant_sites(_joined(file.loci), counts, sequence_length)
+        file.loci = [file.whole]
+        file.notes = [_JOINED if note == _INDEPENDENT else note for note in file.notes]
+        return file
+
+    def keep_whole(self, sequence_length: float | None) -> None:
+        """Join the loci too, for a substitution model."""
+        file, whole = self.file, _joined(self.file.loci)
+        length = sequence_length or whole.length + self._length_without_records(whole.length)
+        file.whole = replace(whole, length=length, uncalled=self._uncalled())
+        file.lacks_constant_sites = not sequence_length and 0.9 * length < whole.states.shape[1]
+        if len(file.loci) > 1:
+            file.notes.append(
+                f"A substitution model instead joins them as one locus of {length:,.0f} sites."
+            )
+
+    def _length_without_records(self, length: float) -> float:
+        """A draft genome's small contigs often have no variant. Large ones were not examined."""
+        if len(self.file.loci) == 1:
+            return 0.0
+        longest = _SILENT_SPACINGS * length / sum(count for _, _, count in self.spans.values())
+        return sum(
+            float(self.windows.loci(contig, size)[1].sum())
+            for contig, size in self.vcf.lengths.items()
+            if contig not in self.spans and 0 < size < longest
+        )
+
+    def _uncalled(self) -> float:
+        """How many sites in records without a variant the average sample lacks."""
+        total = 0.0
+        for contig, variants in self.calls.contigs.items():
+            rows = np.array(variants.plain, dtype=np.int64).reshape(-1, 3)
+            sites = np.diff(sites_before(self.windows.kept(contig), rows[:, :2])).ravel()
+            total += float(sites @ rows[:, 2])
+        return total / len(self.calls.names)
 
     def _calls(self, columns: list[int]) -> Gatherer:
         """Records that failed a filter are left out, unless there are no others."""
@@ -183,6 +253,6 @@ class _Reading:
         rows = np.array(variants.plain, dtype=np.int64).reshape(-1, 3)
         seen, lacking = (
             np.diff(sites_before(intersect(merge(part), self.windows.kept(contig)), bounds))
-            for part in (rows[:, :2], rows[rows[:, 2] == 0, :2])
+            for part in (rows[:, :2], rows[rows[:, 2] > 0, :2])
         )
         return [(round(a), round(b)) for a, b in zip(seen.ravel(), lacking.ravel(), strict=True)]

@@ -5,6 +5,7 @@ import pytest
 
 import jaxcoal
 from jaxcoal.likelihoods.tajima.family import Tajima
+from tests.io.haplotypes.test_readers import vcf_text
 from tests.io.saving import read_text, refusal, saved, says
 
 THREE = ">a\nAAAAAAAA\n>b\nC-RCAAAA\n>c\nacagaaau\n"
@@ -62,3 +63,132 @@ def test_a_blank_date_spans_the_others_with_a_warning(tmp_path, blank):
 def test_unlisted_samples_and_mostly_blank_dates_are_refused(tmp_path):
     assert "no date for 'c'" in refusal(tmp_path, THREE, dates={"a": 2019, "b": 2018})
     assert "most dates blank" in refusal(tmp_path, THREE, dates={"a": 2019, "b": "", "c": ""})
+
+
+def test_a_whole_fasta_header_may_carry_the_date(tmp_path):
+    text = ">Hong Kong/1|2019.0\nAAAA\n>MN1.1 virus |2017.5\nAAAC\n"
+    for dates in ("names", {"Hong Kong/1|2019.0": 2019.0, "MN1.1": 2017.5}):
+        assert read_text(tmp_path, text, dates=dates).alignment.tips.times.tolist() == [0, 1.5]
+
+
+SNPS = ">a\nACGTA\n>b\nCCTTN\n>c\nCGGAA\n"
+
+
+def test_snps_need_a_length_or_counts(tmp_path):
+    with pytest.raises(jaxcoal.InputError, match="--constant-sites"):
+        read_text(tmp_path, SNPS).alignment.check_constant_sites()
+    read_text(tmp_path, THREE).alignment.check_constant_sites()
+    read_text(tmp_path, SNPS, constant_sites="0,0,0,0").alignment.check_constant_sites()
+    data = read_text(tmp_path, SNPS, sequence_length=185)
+    # The columns hold 4, 4, 3 and 3 bases, to which one of each is added.
+    assert data.alignment.constant_sites.tolist() == [50, 50, 40, 40]
+    assert says(data.notes, "base frequencies") and not data.alignment.lacks_constant_sites
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [
+        "10,20,30,35",
+        "10 20 30 35",
+        np.array([10, 20, 30, 35]),
+        {"T": 35, "a": 10, "C": 20, "G": 30},
+    ],
+)
+def test_constant_sites_give_the_length(tmp_path, counts):
+    data = read_text(tmp_path, SNPS, constant_sites=counts)
+    assert data.alignment.constant_sites.tolist() == [10, 20, 30, 35]
+    assert (data.alignment.length, data.loci[0].sequence_length) == (100, 80)
+
+
+RECORDS = ["3 A C . 0 1 1", "5 G T,A . . 1 2"]
+
+
+def test_a_haploid_vcf_counts_its_constant_sites(tmp_path):
+    text = vcf_text("abc", RECORDS, contig="##contig=<ID=MT,length=4000000>\n")
+    alignment = read_text(tmp_path, text).alignment
+    assert alignment.states.tolist() == [[0, 4], [1, 3], [1, 0]]
+    assert alignment.length == 4_000_000 and not alignment.lacks_constant_sites
+    data = read_text(tmp_path, vcf_text("abc", RECORDS, contig=""), constant_sites="1,2,3,4")
+    assert (data.alignment.length, data.loci[0].sequence_length) == (12, 6)
+
+
+def test_sites_without_a_call_are_not_counted_as_constant(tmp_path):
+    records = [*RECORDS, "6 A . . . . .", "7 A . . 0 . .", "8 A . . 0 0 .", "9 A . . 0 0 0"]
+    assert read_text(tmp_path, vcf_text("abc", records)).alignment.length == 10
+
+
+def test_the_contigs_of_dated_genomes_are_joined(tmp_path):
+    header = "".join(f"##contig=<ID={name},length=100>\n" for name in ("MT", "two", "three"))
+    text = vcf_text("abc", RECORDS, contig=header).replace("MT\t5", "two\t5")
+    assert read_text(tmp_path, text).alignment is None
+    data = read_text(tmp_path, text, dates={"a": 2001, "b": 2002, "c": 2003})
+    assert (len(data.loci), data.alignment.states.shape, data.alignment.length) == (2, (3, 2), 300)
+    data = read_text(tmp_path, text, constant_sites="1,2,3,4")
+    assert (len(data.loci), data.alignment.length) == (1, 12)
+
+
+def test_diploids_have_no_alignment(tmp_path):
+    text = vcf_text("ab", ["3 A C . 0|1 1|1"])
+    assert read_text(tmp_path, text, kind="haplotypes").alignment is None
+    assert "diploid" in refusal(tmp_path, text, constant_sites="1,2,3,4")
+
+
+def partitions_of(tmp_path, option, text=THREE):
+    found = read_text(tmp_path, text, partitions=option).alignment.partitions
+    return {name: columns.tolist() for name, columns in found.items()}
+
+
+CHARSETS = "#NEXUS\nbegin sets;\ncharset one = 1-6\\3 [first];\ncharset two = 2 - 6 \\ 3 8-.;\n"
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        "DNA, one = 1-6\\3\n\nDNA, two = 2-6\\3, 8\n",
+        "# genes\r\nGTR{1/2/1/1/2/1}+G, one=1-6/3\r\nHKY, two=2,5,8\r\n",
+        CHARSETS + "end;",
+        CHARSETS + "charset all = 1-8;\ncharpartition p = GTR{1,2}+G:one, GTR{1,2}+G:two;\nend;",
+        CHARSETS + "charset all = one two;\npartition p = 2: one, two;\nend;",
+        "#NEXUS\nbegin sets;\ncharpartition * p = one: 1 4, two: 2-.\\3;\nend;",
+        {"one": "1-6\\3", "two": range(1, 8, 3)},
+    ],
+)
+def test_partitions_in_every_spelling(tmp_path, option):
+    option = saved(tmp_path, option, "parts") if isinstance(option, str) else option
+    assert partitions_of(tmp_path, option) == {"one": [0, 3], "two": [1, 4, 7], "other": [2, 5, 6]}
+
+
+def test_codon_positions_count_the_sites_that_nexus_excludes(tmp_path):
+    text = (
+        "#NEXUS\nbegin data;\ndimensions nchar=6;\neliminate 2;\nmatrix\na AAAAAA\nb ACAAAT;\nend;"
+    )
+    expected = {"codon_1": [0, 2], "codon_2": [3], "codon_3": [1, 4]}
+    assert partitions_of(tmp_path, "codon", text) == expected
+
+
+@pytest.mark.parametrize(
+    "options, cause",
+    [
+        ({"constant_sites": "1,2,3"}, "four whole numbers"),
+        ({"constant_sites": [1, 2, 3, -4]}, "four whole numbers"),
+        ({"constant_sites": 7}, "four whole numbers"),
+        ({"constant_sites": "1,2,3,4", "sequence_length": 100}, "come to 18"),
+        ({"constant_sites": "1,2,3,4", "partitions": "codon"}, "shared out"),
+        ({"partitions": {"x": "1-5", "y": "5-8"}}, "site 5 is in both 'x' and 'y'"),
+        ({"partitions": {"x": "1-9"}}, "not among the 8 sites"),
+        ({"partitions": {"x": range(1, 9)}}, "from 0 to 7"),
+        ({"partitions": {}}, "no partition"),
+    ],
+)
+def test_bad_options_are_refused(tmp_path, options, cause):
+    assert cause in refusal(tmp_path, THREE, **options)
+
+
+def test_shifted_sequences_of_one_length_are_noticed(tmp_path):
+    genome = "".join(np.random.default_rng(1).choice(list("ACGT"), 320))
+
+    def shifted(starts):
+        return "".join(f">s{row}\n{genome[at : at + 300]}\n" for row, at in enumerate(starts))
+
+    assert "not to be aligned" in refusal(tmp_path, shifted([0, 3, 7, 7, 12]))
+    assert says(read_text(tmp_path, shifted([0, 0, 0, 0, 12])).warnings, "'s4'")

@@ -133,7 +133,7 @@ def test_layouts_of_tables(tmp_path, text):
         (FORMATS["ms"][0][:-3], {"sequence_length": 9}, "4 haplotypes of 3 sites"),
         (">a\nACGT\n>b\nACG\n", {}, "Align"),
         (">a\nACGT\n", {}, "fewer than two"),
-        (">a\nMKLE\n>b\nMKLE\n", {}, "'L'"),
+        (">a\nMKLE\n>b\nMKLE\n", {}, "of protein"),
         (">a\nACGT\n>b\nACGA\n", {"outgroup": "c"}, "no sample 'c'"),
         (FORMATS["nexus"][0][:-20], {}, "cut short"),
         (vcf_text("ab", ["3 A C . 0 1"], contig=""), {}, "--sequence-length"),

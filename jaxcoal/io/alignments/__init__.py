@@ -1,0 +1,1 @@
+"""What a substitution model needs beyond the columns: partitions and constant sites."""
