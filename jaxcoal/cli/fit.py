@@ -14,8 +14,9 @@ from jaxcoal.cli.options import given, sectioned
 from jaxcoal.cli.screen import Screen, complain
 from jaxcoal.fitting.from_files import read_for
 from jaxcoal.results import Fit
+from jaxcoal.results.quantities import headlines
 from jaxcoal.results.storage.folder import check_destination
-from jaxcoal.results.wording import diagnostics, parameter_label, parameters
+from jaxcoal.results.wording import diagnostics
 from jaxcoal.runtime.checkpoint import discard
 from jaxcoal.runtime.disk import check_space
 
@@ -72,13 +73,8 @@ def _conclude(screen: Screen, fit: Fit, out: Path) -> None:
     if checks and fit.converged:
         screen.say(f"Converged: {checks}.")
     screen.say(fit.units.sentence())
-    for name, interval in parameters(fit.run).items():
-        if name in fit.run and None not in interval.values():
-            median, lower, upper = (interval[key] for key in ("median", "lower", "upper"))
-            label = parameter_label(name, fit.run)
-            screen.say(
-                f"Estimated {label}: {median:.4g} (95% interval {lower:.4g} to {upper:.4g})."
-            )
+    for each in headlines(fit.run):
+        screen.say(f"Estimated {each.label}: {each.estimate}.")
     screen.say(f"Report: {out / 'report.html'}")
     if not fit.converged:
         complain("NOT CONVERGED. Do not use this result; the warnings above say why.")

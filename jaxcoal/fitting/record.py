@@ -14,9 +14,9 @@ from jaxcoal.data.base import Alert
 from jaxcoal.fitting.choices import Decision
 from jaxcoal.inference.estimate import Estimate
 from jaxcoal.results import Fit
+from jaxcoal.results.quantities import Record, root_dates, scalars
+from jaxcoal.results.wording import HEADLINE_PARAMETERS
 from jaxcoal.runtime.settings import Settings
-
-_HEADLINE_PARAMETERS = ("tmrca", "mutation_rate", "recombination_rate")
 
 
 def assemble(
@@ -29,11 +29,6 @@ def assemble(
 ) -> Fit:
     """The result as users see it."""
     problem, plan = decision.problem, decision.problem.plan
-    parameters = {
-        name: _interval(values, estimate.point.get(name))
-        for name, values in estimate.draws.items()
-        if values.ndim == 2
-    }
     prior, labels = problem.prior, problem.findings.labels
     notes, warnings = prior.remarks()
     of_data = [*data.warnings, *examination.warnings]
@@ -76,10 +71,8 @@ def assemble(
         "data_checks": examination.facts,
         "seconds": settings.seconds,
         "details": {**plan.details, **estimate.details},
-        "parameters": parameters,
-        **{name: parameters[name] for name in _HEADLINE_PARAMETERS if name in parameters},
-        **estimate.record,
     }
+    run |= estimated(estimate, run | estimate.record) | estimate.record
     arrays = dict(estimate.arrays)
     if "log_size" in estimate.point:
         arrays["estimate"] = estimate.point["log_size"]
@@ -96,6 +89,14 @@ def assemble(
         dims=dict(labels.dims) | estimate.dims,
         coords={name: list(names) for name, names in labels.coords} | estimate.coords,
     )
+
+
+def estimated(estimate: Estimate, run: Record) -> dict[str, object]:
+    """The entries of the record that give each parameter's median and 95% interval."""
+    columns = scalars(estimate.draws, run.get("details")) | root_dates(estimate.draws, run)
+    parameters = {name: _interval(x, estimate.point.get(name)) for name, x in columns.items()}
+    headlines = {name: parameters[name] for name in HEADLINE_PARAMETERS if name in parameters}
+    return {"parameters": parameters, **headlines}
 
 
 def suspects(warnings: Sequence[str]) -> list[str]:

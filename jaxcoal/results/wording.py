@@ -7,7 +7,8 @@ from typing import Any
 
 TITLE = "Effective population size through time"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_HEADLINE_PARAMETERS = ("tmrca", "mutation_rate", "recombination_rate")
+# These are keys of run.json, as well as entries of its `parameters`.
+HEADLINE_PARAMETERS = ("tmrca", "root_date", "mutation_rate", "recombination_rate")
 INTERVAL = ("median", "lower", "upper")
 TIMES = "\N{MULTIPLICATION SIGN}"
 # Told apart under the common kinds of colour blindness.
@@ -74,7 +75,7 @@ def diagnostics(run: Mapping[str, Any]) -> dict[str, str]:
 
 def parameters(run: Mapping[str, Any]) -> dict[str, dict[str, float | None]]:
     """Median, lower and upper of each scalar that the run estimated."""
-    named = {name: run[name] for name in _HEADLINE_PARAMETERS if run.get(name)}
+    named = {name: run[name] for name in HEADLINE_PARAMETERS if run.get(name)}
     return named | (run.get("parameters") or {})
 
 
@@ -85,12 +86,6 @@ def assumed_rate(run: Mapping[str, Any], name: str) -> float | None:
     fixed = isinstance(given, int | float) and name not in parameters(run)
     # A mutation-scaled fit sets that rate to 1, which is a unit and no assumption.
     return given if fixed and not (name == "mutation_rate" and run.get("size_unit")) else None
-
-
-def parameter_label(name: str, run: Mapping[str, Any]) -> str:
-    """A parameter's name in words, with the scaling that an unknown mutation rate imposes."""
-    scaled = name == "recombination_rate" and run.get("size_unit")
-    return name.replace("_", " ") + (" / mutation rate" if scaled else "")
 
 
 def sentence(text: str) -> str:

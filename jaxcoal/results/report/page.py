@@ -7,7 +7,8 @@ import numpy as np
 
 from jaxcoal.results.band import Band
 from jaxcoal.results.contents import Contents
-from jaxcoal.results.report import analyses, data_checks, methods
+from jaxcoal.results.quantities import Parameter
+from jaxcoal.results.report import analyses, data_checks, dating, methods
 from jaxcoal.results.report.markup import Markup, bullets, facts, image, numbers, tag
 from jaxcoal.results.report.traces import traces
 from jaxcoal.results.wording import (
@@ -16,7 +17,6 @@ from jaxcoal.results.wording import (
     diagnostics,
     input_names,
     number,
-    parameter_label,
     parameters,
     sentence,
 )
@@ -37,6 +37,7 @@ def as_html(fit: Contents, picture: bytes) -> str:
         _picture(fit, picture),
         _diagnostics(fit),
         _estimates(fit),
+        *dating.sections(fit),
         *analyses.sections(fit),
         data_checks.section(found) if (found := fit.run.get("data_checks")) else "",
         tag("section", tag("h2", "Methods"), tag("p", methods.paragraph(fit), class_="methods")),
@@ -114,11 +115,8 @@ def _estimates(fit: Contents) -> Markup:
             tag("details", tag("summary", name), table, class_="part", **state)
             for name, table in zip(fit.populations, tables, strict=True)
         ]
-    if scalars := parameters(fit.run):
-        lines = (
-            [parameter_label(name, fit.run), *(number(interval.get(key)) for key in INTERVAL)]
-            for name, interval in scalars.items()
-        )
+    if scalars := [Parameter.of(name, fit.run) for name in parameters(fit.run)]:
+        lines = ([", ".join(filter(None, (x.label, x.unit))), *x.texts] for x in scalars)
         tables.append(numbers(["parameter", *INTERVAL], lines))
     units = tag("p", fit.units.sentence(), class_="aside")
     return tag("section", tag("h2", "Estimates"), *tables, units)

@@ -7,7 +7,7 @@ from jaxcoal.results.report.markup import Markup, tag
 from jaxcoal.results.wording import COLOURS, number
 
 _WIDTH, _HEIGHT, _MARGIN = 300, 96, 52
-_MOST_POINTS, _MOST_CHAINS, _MOST_TRACES = 250, 8, 9
+_MOST_POINTS, _MOST_CHAINS, _MOST_TRACES = 250, 8, 12
 
 
 def traces(fit: Contents) -> Markup:

@@ -9,6 +9,7 @@ from jaxcoal.errors import InputError
 from jaxcoal.results.contents import FORMAT_VERSION, Contents, plain
 from jaxcoal.results.storage.folder import RECORD, STANDARD_FILES, is_plain_name, publish
 from jaxcoal.results.storage.tables import summary_csv
+from jaxcoal.results.storage.trace_log import TRACE_LOG, is_due, trace_log
 
 _Fit = TypeVar("_Fit", bound=Contents)
 
@@ -22,9 +23,10 @@ def save(fit: Contents, directory: Path, force: bool, report: bool) -> Path:
             raise ValueError(f"{name!r} cannot name a further file of a result")
     draws = io.BytesIO()
     netcdf.write(fit, draws)
-    record = {**plain(fit.run), "format_version": FORMAT_VERSION, "files": sorted(fit.files)}
+    files = fit.files | ({TRACE_LOG: trace_log(fit)} if is_due(fit.files) else {})
+    record = {**plain(fit.run), "format_version": FORMAT_VERSION, "files": sorted(files)}
     texts = {
-        **fit.files,
+        **files,
         "summary.csv": summary_csv(fit.bands),
         RECORD: json.dumps(record, indent=2) + "\n",
     }
@@ -56,8 +58,9 @@ def load(folder: Path, kind: type[_Fit]) -> _Fit:
     run = _read_record(folder)
     path = folder / RECORD
     try:
-        files = {}
-        for name in filter(is_plain_name, run.pop("files", ())):
+        files, names = {}, list(filter(is_plain_name, run.pop("files", ())))
+        # Like the summary, the log is written afresh from the draws.
+        for name in (name for name in names if name != TRACE_LOG or not is_due(names)):
             if (path := folder / name).exists():
                 files[name] = path.read_bytes().decode()
         fields = netcdf.read(path := folder / "posterior.nc")
