@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from jaxcoal.fitting.fit import fit
     from jaxcoal.io import read
     from jaxcoal.likelihoods import Likelihood, Plan, log_likelihood
+    from jaxcoal.likelihoods.substitution import substitution_log_likelihood
     from jaxcoal.likelihoods.tajima import tajima_log_likelihood
     from jaxcoal.models import Dataset
     from jaxcoal.results import Fit, load
@@ -48,6 +49,7 @@ else:
         "fitting.fit": "fit",
         "io": "read",
         "likelihoods": "Likelihood Plan log_likelihood",
+        "likelihoods.substitution": "substitution_log_likelihood",
         "likelihoods.tajima": "tajima_log_likelihood",
         "models": "Dataset",
         "results": "Fit load",
@@ -98,5 +100,6 @@ __all__ = [
     "load",
     "log_likelihood",
     "read",
+    "substitution_log_likelihood",
     "tajima_log_likelihood",
 ]

@@ -28,6 +28,7 @@ QUICKLY_COMPILED = (
     "likelihoods/test_dical.py",
     "likelihoods/test_kingman.py",
     "likelihoods/test_smc_prime.py",
+    "likelihoods/test_substitution.py",
     "likelihoods/test_tajima.py",
     "likelihoods/test_transformations.py",
     "models/test_distributions.py",
