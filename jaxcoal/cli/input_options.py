@@ -30,7 +30,9 @@ INPUT = [
     option("--most-recent-date", "DATE", "Date of the youngest sample: 2015-10-24 or 2015.81."),
     option("--burn-in", Number(zero=True), "Share of a posterior sample of trees to drop."),
     option("--max-trees", COUNT, "Most trees of a posterior sample to fit."),
-    option("--samples", Names(), "Samples to use, by name; haplotype indices for multihetsep."),
+    option(
+        "--samples", Names(), "Samples to use, or ^A,B for all but these; indices for multihetsep."
+    ),
     option("--population", "NAME", "Use only the samples of this population."),
     option("--sequence-length", COUNT, "Sites in the sequence, where the input does not say."),
     option("--constant-sites", "A,C,G,T", "Counts of the sites that SNPs or a VCF leave out."),

@@ -84,7 +84,8 @@ def read(
         date_order: how to read a date such as 01/02/2024.
         burn_in: the share of a posterior sample of trees to drop from its start.
         max_trees: the most trees of a posterior sample to keep.
-        samples: those to use, as a list or "A,B"; haplotype indices for multihetsep.
+        samples: those to use, as a list or "A,B"; haplotype indices for multihetsep. In a VCF
+            or an alignment, "^A,B" is all but these.
         population: use only the samples of this population of a tree sequence.
         sequence_length: the number of sites examined, where the input does not say.
         mask: a BED file of the sites that were called, or a list of them, which intersect.
@@ -155,7 +156,9 @@ def _implied_kind(source: Source, options: Mapping[str, object]) -> Kind | None:
         return "genomes"
     # An organelle does not recombine, whatever else its file holds.
     on_organelle = "region" in options and is_organelle(str(options["region"]).partition(":")[0])
-    return "haplotypes" if on_organelle and source.value is None and is_vcf(source) else None
+    # Only haplotypes can be dated, and callers often write bacteria as diploids.
+    is_one_locus = on_organelle or "dates" in options
+    return "haplotypes" if is_one_locus and source.value is None and is_vcf(source) else None
 
 
 def _common_reader(sources: Sequence[Source], kind: str | None) -> ModuleType:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -38,10 +39,11 @@ _IN_NAMES = [
     )
 ]
 # A bound on one side only, as LSD2 and IQ-TREE write it, and augur's unknown year.
-_NO_DATE = re.compile(r"[lu]\(|na:|.*:na$|xxxx", re.IGNORECASE)
+_NO_DATE = re.compile(r"[lu]\(|na:|.*:na$|[\dx]{2}xx", re.IGNORECASE)
 _AGE = r"(\d+(?:\.\d*)?)"
 _AGE_RANGE = re.compile(rf"(?:\[|b\()?{_AGE} ?(?:[-:\u2013]|to) ?{_AGE}[\])]?", re.ASCII)
 _AGE_AROUND = re.compile(rf"{_AGE} ?(?:±|\+/?-) ?{_AGE}", re.ASCII)
+_VERSIONED = re.compile(r"([A-Z]{1,2}_?\d{5,8})\.\d\d?", re.ASCII)
 _NODE_DATA = re.compile(r'"nodes"\s*:\s*\{')
 
 
@@ -216,6 +218,7 @@ def _rows_by_name(table: Table, names: list[str]) -> _Named:
     lookup = {_loosely(name): name for name in names}
     if len(lookup) < len(names):
         lookup = {}
+    lookup = _without_versions(names) | lookup
     lookup.update({name: name for name in names})
     candidates = []
     for column in range(max(map(len, table.rows[:100]), default=0)):
@@ -229,6 +232,15 @@ def _rows_by_name(table: Table, names: list[str]) -> _Named:
             "Give lines of name and date, with the names of the data.",
         )
     return best
+
+
+def _without_versions(names: list[str]) -> dict[str, str]:
+    """NCBI's FASTA files have MN908947.3 where its tables have MN908947."""
+    versioned = {
+        name: match[1].casefold() for name in names if (match := _VERSIONED.fullmatch(name))
+    }
+    counts = Counter(versioned.values())
+    return {accession: name for name, accession in versioned.items() if counts[accession] == 1}
 
 
 def _loosely(name: str) -> str:

@@ -22,11 +22,13 @@ class TipDates(NamedTuple):
     """The tips, and the fields that their container takes from the dates.
 
     Attributes:
+        middles: `tips.times` by name, free of the rounding that could part equal dates.
         undated: the samples whose date the table leaves blank. Each may be of any date in the
             span of the others.
     """
 
     tips: DatedTips
+    middles: dict[str, float]
     time_unit: str | None
     most_recent_date: float | None
     notes: tuple[str, ...] = ()
@@ -53,8 +55,8 @@ def date_tips(
         either = read_dates(dating.dates, [*names, *longer], dating.date_order)
         found = _by_name(either, names, longer)
     if found is None:
-        tips = DatedTips.exact(np.zeros(len(names)), names)
-        return TipDates(tips, *given, warnings=dating.assumptions() + _unused_dates(longer))
+        tips = _tips(names, np.zeros(len(names)), np.zeros(len(names)))
+        return TipDates(*tips, *given, warnings=dating.assumptions() + _unused_dates(longer))
     undated = _undated(names, found)
     middle, doubt = _intervals(names, found)
     warnings = (_spanned(undated),) if undated else ()
@@ -65,7 +67,7 @@ def date_tips(
             "the mutation rate."
         )
         tips = _tips(names, middle - youngest, doubt)
-        return TipDates(tips, *given, (note,), dating.assumptions() + warnings, undated)
+        return TipDates(*tips, *given, (note,), dating.assumptions() + warnings, undated)
     unit = dating.time_unit or "years"
     if unit not in UNITS_PER_YEAR:
         raise InputError(
@@ -76,7 +78,7 @@ def date_tips(
     tips = _tips(names, (latest - middle) * per_year, np.where(doubt < DAY, 0, doubt) * per_year)
     date = latest if dating.most_recent_date is None else dating.most_recent_date
     note = f"Samples are dated, so times are in {unit}, as the mutation rate's must be."
-    return TipDates(tips, unit, date, (note,), warnings, undated)
+    return TipDates(*tips, unit, date, (note,), warnings, undated)
 
 
 def _by_name(found: SampleDates, names: Sequence[str], longer: Sequence[str]) -> SampleDates:
@@ -88,8 +90,12 @@ def _by_name(found: SampleDates, names: Sequence[str], longer: Sequence[str]) ->
     )
 
 
-def _tips(names: tuple[str, ...], times: np.ndarray, doubt: np.ndarray) -> DatedTips:
-    return DatedTips(names, times - doubt, times + doubt)
+def _tips(
+    names: tuple[str, ...], times: np.ndarray, doubt: np.ndarray
+) -> tuple[DatedTips, dict[str, float]]:
+    return DatedTips(names, times - doubt, times + doubt), dict(
+        zip(names, times.tolist(), strict=True)
+    )
 
 
 def _intervals(names: tuple[str, ...], found: SampleDates) -> tuple[np.ndarray, np.ndarray]:
@@ -108,12 +114,12 @@ def _undated(names: tuple[str, ...], found: SampleDates) -> tuple[str, ...]:
         raise InputError(
             f"{found.origin} gives no date for {absent[0][:60]!r} ({len(absent):,} in all)",
             "Date every sample, if only by a range such as 2014:2016, or leave those out "
-            "(--samples).",
+            "(--samples ^A,B).",
         )
     if len(undated) > len(set(names)) / 2:
         raise InputError(
             f"{found.origin} leaves most dates blank, such as that of {undated[0][:60]!r}",
-            "Date those samples, or leave them out (--samples).",
+            "Date those samples, or leave them out (--samples ^A,B).",
         )
     return tuple(undated)
 

@@ -36,9 +36,13 @@ def given_counts(option: ConstantSites) -> np.ndarray:
 
 
 def spread(sites: int, states: np.ndarray) -> np.ndarray:
-    """(4,) counts that sum to `sites`, in the proportions of the bases in `states`."""
+    """(4,) counts that sum to `sites`, in the proportions of the bases in variable columns.
+
+    A VCF's other columns hold what all samples gained since the reference, which is often A or T.
+    """
+    counts = column_counts(states)
     # One of each keeps every base possible where the columns are few.
-    seen = np.cumsum(column_counts(states).sum(axis=1) + 1)
+    seen = np.cumsum(counts[:, np.count_nonzero(counts, axis=0) > 1].sum(axis=1) + 1)
     return np.diff(np.round(sites * seen / seen[-1]), prepend=0).astype(np.int64)
 
 

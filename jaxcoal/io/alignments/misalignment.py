@@ -21,7 +21,7 @@ def check_aligned(states: np.ndarray) -> None:
     if np.sum(called > 2) < _FEWEST_SITES:
         return
     unlike = 1 - np.sum(counts * (counts - 1.0)) / np.sum(called * (called - 1.0))
-    if unlike > 0.5 and np.mean(np.count_nonzero(counts, axis=0)[called > 2] > 2) > 1 / 3:
+    if unlike > 0.65 and np.mean(np.count_nonzero(counts, axis=0)[called > 2] > 2) > 1 / 3:
         raise InputError(
             f"two sequences differ at {unlike:.0%} of their sites on average, so they seem not to "
             "be aligned",

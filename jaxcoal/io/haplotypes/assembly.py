@@ -123,7 +123,7 @@ def _locus(columns: Columns, matrix: np.ndarray, share: float, dated: TipDates) 
     return Locus(
         matrix,
         round(columns.length * share, 6),
-        sample_times=np.maximum(dated.tips.chosen(columns.names).times, 0),
+        sample_times=[dated.middles[name] for name in columns.names],
         names=_distinct(columns.names),
         ancestral_known=columns.ancestral is not None,
     )

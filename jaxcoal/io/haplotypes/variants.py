@@ -56,6 +56,11 @@ class Gatherer:
         for offset in np.flatnonzero(differs.any(axis=0)).tolist():
             self._place(variants, record.start + offset, bases[:, offset], indices)
 
+    def take_unphased_as_haploid(self) -> bool:
+        """Whether some heterozygous call is not phased. All such calls are then missing."""
+        self.is_haploid |= bool(self._unphased)
+        return bool(self._unphased)
+
     def haplotypes(self) -> tuple[np.ndarray, tuple[str, ...], int]:
         """Which of the 2 x samples slots are haplotypes, each one's sample, and the ploidy."""
         # Callers write haploid DNA as 0/0 and 1/1.
@@ -64,7 +69,8 @@ class Gatherer:
             if doubled[sample]:
                 raise InputError(
                     f"{self.names[sample]!r} has a heterozygous call that is not phased",
-                    "Phase the VCF, or read it with --kind genomes.",
+                    "Phase the VCF, or read it with --kind genomes. If the samples are haploid, "
+                    "give --ploidy 1, and such calls are missing.",
                     place=f"line {line}",
                 )
         slots = np.flatnonzero(np.column_stack([np.ones_like(doubled), doubled]))

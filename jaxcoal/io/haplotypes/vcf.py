@@ -50,6 +50,7 @@ def _are_haploid(ploidies: list[int]) -> bool:
 def read(
     sources: Sequence[Source],
     *,
+    ploidy: int | None = None,
     samples: Samples | None = None,
     ancestral: FileLike | None = None,
     outgroup: str | None = None,
@@ -78,7 +79,7 @@ def read(
     files = []
     for source in sources:
         with blaming(source.name):
-            reading = _Reading(Vcf(source, min_depth, min_gq), windows, samples, outgroup)
+            reading = _Reading(Vcf(source, min_depth, min_gq), windows, samples, outgroup, ploidy)
             if counts is not None:
                 files.append(reading.file_of_one_locus(ancestor, counts, sequence_length))
                 continue
@@ -87,7 +88,8 @@ def read(
             if file.ploidy == 1 and (len(file.loci) == 1 or (dates and regions is None)):
                 reading.keep_whole(sequence_length)
             files.append(file)
-    return assemble(files, Dating(dates, date_order, most_recent_date, time_unit), keep_conflicts)
+    data = assemble(files, Dating(dates, date_order, most_recent_date, time_unit), keep_conflicts)
+    return data if ploidy is None else replace(data, ploidy=ploidy)
 
 
 def _joined(loci: Sequence[Columns]) -> Columns:
@@ -104,13 +106,24 @@ def _joined(loci: Sequence[Columns]) -> Columns:
 class _Reading:
     """The calls of one file, and their division into loci."""
 
-    def __init__(self, vcf: Vcf, windows: Windows, samples: Samples | None, outgroup: str | None):
+    def __init__(
+        self,
+        vcf: Vcf,
+        windows: Windows,
+        samples: Samples | None,
+        outgroup: str | None,
+        ploidy: int | None,
+    ) -> None:
         self.vcf, self.windows, self.outgroup = vcf, windows, outgroup
         self.file = File(vcf.source.name, notes=list(windows.masks.notes))
         # Of each contig: where its records begin and end, and how many there are.
         self.spans: dict[str, tuple[int, int, int]] = {}
         extra = [] if outgroup is None else self.vcf.columns([outgroup])
         self.calls = self._calls(sorted({*self.vcf.columns(samples), *extra}))
+        if ploidy == 1 and self.calls.take_unphased_as_haploid():
+            self.file.notes.append(
+                "Each sample gave one haplotype; heterozygous calls are missing."
+            )
         self.slots, self.names, self.file.ploidy = self.calls.haplotypes()
 
     def file_of_loci(self, ancestor: Ancestor | None, sequence_length: float | None) -> File:
@@ -152,7 +165,9 @@ class _Reading:
         file, whole = self.file, _joined(self.file.loci)
         length = sequence_length or whole.length + self._length_without_records(whole.length)
         file.whole = replace(whole, length=length, uncalled=self._uncalled())
-        file.lacks_constant_sites = not sequence_length and 0.9 * length < whole.states.shape[1]
+        file.lacks_constant_sites = not sequence_length and bool(
+            0.9 * length < whole.states.shape[1]
+        )
         if len(file.loci) > 1:
             file.notes.append(
                 f"A substitution model instead joins them as one locus of {length:,.0f} sites."

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxcoal.data.alignments import MISSING, Alignment
+from jaxcoal.data.alignments import MISSING, Alignment, column_counts
 from jaxcoal.data.dated_tips import DatedTips
 from jaxcoal.errors import InputError
 from jaxcoal.io.alignments.constant_sites import spread
@@ -40,13 +40,14 @@ def alignment_of(file: File, tips: DatedTips) -> Alignment:
         if constant.any():
             file.notes.append(
                 f"Under a substitution model the {constant.sum():,} sites that are not shown are "
-                "constant, with the base frequencies of the others. --constant-sites gives their "
-                "counts instead."
+                "constant, with the base frequencies of the variable ones. --constant-sites gives "
+                "their counts instead."
             )
-    missing = np.count_nonzero(states == MISSING) / max(states.size, 1)
+    variable = states[:, np.count_nonzero(column_counts(states), axis=0) > 1]
+    missing = np.count_nonzero(variable == MISSING) / max(variable.size, 1)
     if constant.any() and not columns.plain[0] and missing > _MANY_MISSING:
         file.warnings.append(
-            f"Of the calls at the sites shown, {missing:.0%} are missing. A substitution model "
+            f"Of the calls at variable sites, {missing:.0%} are missing. A substitution model "
             "takes the constant sites as called in every sample, so the branches to incomplete "
             "samples come out too short. Leave those out, or give the full alignment."
         )

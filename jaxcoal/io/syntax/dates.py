@@ -22,8 +22,10 @@ _LATEST_YEAR = 3000
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _DIGITS_OF_A_DAY = re.compile(r"([12]\d{3})(-?)(?!00)(\d\d)\2(?!00)(\d\d)", re.ASCII)
 _YEAR = re.compile(r"[+-]?\d+([.,]\d*)?(e[+-]?\d+)?", re.ASCII)
-# TreeTime's [a:b], LSD2's b(a,b) and IQ-TREE's a:b.
+# TreeTime's [a:b], LSD2's b(a,b), IQ-TREE's a:b, and augur's and GenBank's a/b.
 _RANGE = re.compile(r"(?:\[|b\()?(\d{4}[-.\d]*) ?[:,] ?(\d{4}[-.\d]*)[\])]?", re.ASCII)
+_SLASHED_RANGE = re.compile(r"(\d{4}(?:-\d\d){0,2})/(\d{4}(?:-\d\d){0,2})", re.ASCII)
+_DECADE = re.compile(r"(\d{3})x(-xx){0,2}", re.ASCII)
 _TIME_OF_DAY = re.compile(r"[t ]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|utc|[+-]\d\d:?\d\d)?$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/. ]) ?(\d\d?)[-/. ] ?(\d{4})", re.ASCII)
@@ -79,9 +81,12 @@ def parse_date(text: str, order: str | None = None) -> Date:
         if _YEAR.fullmatch(plain):
             return _numeric_date(plain)
         if span := _RANGE.fullmatch(plain):
-            first, last = (parse_date(f"{end}.0" if is_year(end) else end) for end in span.groups())
-            low, high = first.year - first.doubt, last.year + last.doubt
-            return Date((low + high) / 2, abs(high - low) / 2)
+            ends = (f"{end}.0" if is_year(end) else end for end in span.groups())
+            return _spanning(*map(parse_date, ends))
+        if span := _SLASHED_RANGE.fullmatch(plain):
+            return _spanning(*map(parse_date, span.groups()))
+        if decade := _DECADE.fullmatch(plain):
+            return Date(_calendar_date(10 * int(decade[1])).year + 4.5, 5.0)
         return _calendar_date(*_year_month_day(plain, order))
     except InputError:
         raise
@@ -109,6 +114,11 @@ def unit_name(unit: str) -> str:
     """The usual spelling of a time unit: "Year" is "years". Unknown units stay as they are."""
     plural = str(unit).strip().lower().removesuffix("s") + "s"
     return plural if plural in (*UNITS_PER_YEAR, "generations") else unit
+
+
+def _spanning(first: Date, last: Date) -> Date:
+    low, high = first.year - first.doubt, last.year + last.doubt
+    return Date((low + high) / 2, abs(high - low) / 2)
 
 
 def _plain(text: str) -> str:

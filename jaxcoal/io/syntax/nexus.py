@@ -8,7 +8,7 @@ from jaxcoal.errors import InputError
 from jaxcoal.io.source import Source
 from jaxcoal.io.syntax.newick import COMMENT, QUOTED, statements, unquote
 
-_COMMAND = re.compile(rf"(?:\s++|{COMMENT}|#nexus)*+(\w*)", re.IGNORECASE)
+_COMMAND = re.compile(rf"(?:\s++|{COMMENT}|#nexus|#[^\n]*+)*+(\w*)", re.IGNORECASE)
 _WORD = re.compile(rf"({COMMENT})|{QUOTED}|[^\s,;=\[]++")
 
 

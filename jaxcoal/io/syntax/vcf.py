@@ -245,7 +245,10 @@ class _OpenBlocks:
 def choose_samples(
     names: Sequence[str], samples: Samples | None, file: str | None = None
 ) -> list[int]:
-    """The places in `names` of the chosen samples ("A,B" or a list), or all places."""
+    """The places in `names` of the chosen samples ("A,B" or a list), or all places.
+
+    As in bcftools, "^A,B" chooses all but these.
+    """
     if samples is None:
         return list(range(len(names)))
     listed = samples.split(",") if isinstance(samples, str) else samples
@@ -254,6 +257,9 @@ def choose_samples(
     offer = f"Choose from {', '.join(names[:8])}{', ...' if len(names) > 8 else ''}."
     if not chosen:
         raise InputError("the list of samples is empty", offer, file)
+    if chosen[0].startswith("^") and chosen[0] not in places:
+        unwanted = set(choose_samples(names, [chosen[0][1:], *chosen[1:]], file))
+        return choose_samples(names, [x for at, x in enumerate(names) if at not in unwanted], file)
     for name in chosen:
         if name not in places:
             raise InputError(f"there is no sample {name!r}", offer, file)

@@ -79,9 +79,9 @@ def test_snps_need_a_length_or_counts(tmp_path):
         read_text(tmp_path, SNPS).alignment.check_constant_sites()
     read_text(tmp_path, THREE).alignment.check_constant_sites()
     read_text(tmp_path, SNPS, constant_sites="0,0,0,0").alignment.check_constant_sites()
-    data = read_text(tmp_path, SNPS, sequence_length=185)
-    # The columns hold 4, 4, 3 and 3 bases, to which one of each is added.
-    assert data.alignment.constant_sites.tolist() == [50, 50, 40, 40]
+    data = read_text(tmp_path, SNPS, sequence_length=165)
+    # The variable columns hold 2, 4, 3 and 3 bases, to which one of each is added.
+    assert data.alignment.constant_sites.tolist() == [30, 50, 40, 40]
     assert says(data.notes, "base frequencies") and not data.alignment.lacks_constant_sites
 
 
@@ -190,5 +190,43 @@ def test_shifted_sequences_of_one_length_are_noticed(tmp_path):
     def shifted(starts):
         return "".join(f">s{row}\n{genome[at : at + 300]}\n" for row, at in enumerate(starts))
 
-    assert "not to be aligned" in refusal(tmp_path, shifted([0, 3, 7, 7, 12]))
+    assert "not to be aligned" in refusal(tmp_path, shifted([0, 3, 7, 9, 12]))
     assert says(read_text(tmp_path, shifted([0, 0, 0, 0, 12])).warnings, "'s4'")
+
+
+@pytest.mark.parametrize(
+    "date, expected",
+    [
+        ("2016-01-01/2016-12-31", [2, 3]),
+        ("2014/2015", [3, 5]),
+        ("200X-XX-XX", [9, 19]),
+        ("20XX-XX-XX", [0, 1]),
+    ],
+)
+def test_the_vague_dates_of_augur_and_genbank(tmp_path, date, expected):
+    _, bounds = tips_of(tmp_path, f"strain,date\na,2019.0\nb,{date}\nc,2018.0\n")
+    np.testing.assert_allclose(bounds[1], expected, atol=1e-4)
+
+
+def test_accessions_match_without_their_versions(tmp_path):
+    text = ">MN908947.3 |virus\nAAAA\n>NC_045512.2 |virus\nAAAC\n"
+    data = read_text(tmp_path, text, dates={"MN908947": 2020.0, "NC_045512": 2019.5})
+    assert data.alignment.tips.times.tolist() == [0, 0.5]
+
+
+def test_a_caret_leaves_samples_out(tmp_path):
+    for text in (THREE, vcf_text("abc", RECORDS)):
+        assert read_text(tmp_path, text, samples="^b").alignment.tips.names == ("a", "c")
+        assert "no sample 'd'" in refusal(tmp_path, text, samples="^b,d")
+
+
+def test_dated_bacteria_may_be_written_as_diploids(tmp_path):
+    text, dates = vcf_text("abc", ["3 A C . 0/0 1/1 0/1"]), {"a": 2001, "b": 2002, "c": 2003}
+    assert "--ploidy 1" in refusal(tmp_path, text, dates=dates)
+    data = read_text(tmp_path, text, dates=dates, ploidy=1)
+    assert data.alignment.states.tolist() == [[0], [1], [4]] and says(data.notes, "heterozygous")
+
+
+def test_nexus_may_begin_with_remarks(tmp_path):
+    text = "#NEXUS\n# A remark\nbegin data;\ndimensions nchar=3;\nmatrix\na AAA\nb ACA;\nend;"
+    assert read_text(tmp_path, text).alignment.variable_sites == 1
