@@ -14,7 +14,7 @@ from jaxcoal.fitting.side_data import with_side_data
 from jaxcoal.inference.method import Method, method_named
 from jaxcoal.inference.posterior.inspection import Findings, Use, inspect
 from jaxcoal.inference.problem import Problem
-from jaxcoal.likelihoods import Likelihood, Plan, find_likelihood
+from jaxcoal.likelihoods import Likelihood, Plan, find_likelihood, preferred_likelihood
 from jaxcoal.models import PRIORS, Dataset, Flat, Prior
 from jaxcoal.models.datasets import Combined, options_of
 from jaxcoal.models.joint import joint_plan
@@ -110,10 +110,11 @@ def _named_method(choices: Choices) -> tuple[type[Method] | None, Choices]:
 
 def _datasets(data: Data, choices: Choices, method: type[Method] | None) -> Mapping[str, Dataset]:
     if not isinstance(data, Combined):
-        own = method.family if method else None
-        _, family = find_likelihood(data, own or choices.likelihood)
+        own = (method.family if method else None) or choices.likelihood
+        own = own or preferred_likelihood(data, choices.options)
+        _, family = find_likelihood(data, own)
         options = {n: x for n, x in choices.options.items() if n in options_of(family)}
-        return {"": Dataset(data, likelihood=own or choices.likelihood, **options)}  # type: ignore[arg-type]
+        return {"": Dataset(data, likelihood=own, **options)}  # type: ignore[arg-type]
     own_options = [name for name in choices.options if name.endswith("_rate")]
     for name in own_options + ["likelihood"] * (choices.likelihood is not None):
         raise InputError(

@@ -17,6 +17,7 @@ from jaxcoal.data import Data, PosteriorSample
 from jaxcoal.demography import Demography, Grid
 from jaxcoal.errors import InputError
 from jaxcoal.fitting.choices import Choices, Decision, decide
+from jaxcoal.fitting.fallback import with_fallback
 from jaxcoal.fitting.pooling import common_grid, pool
 from jaxcoal.fitting.record import assemble, suspects
 from jaxcoal.fitting.solving import solve
@@ -41,7 +42,7 @@ OPTIONS = (
     *("mutation_rate", "recombination_rate", "precision", "df", "reversion", "relative_rates"),
     *("pattern", "states", "recursion", "calibrated", "max_evidence", "mutation_matrix"),
     *("target_acceptance", "checks", "iterations", "order", "bootstrap", "blocks", "bound"),
-    "precision_prior",
+    *("precision_prior", "clock", "substitution", "gamma_categories"),
 )
 
 
@@ -75,6 +76,10 @@ def fit(
     df: float | None = None,
     reversion: float | None = None,
     relative_rates: ArrayLike | None = None,
+    clock: Literal["strict", "relaxed"] | None = None,
+    substitution: Literal["JC", "HKY", "GTR"] | None = None,
+    gamma_categories: int | None = None,
+    shuffle_dates: int | None = None,
     pattern: str | None = None,
     states: int | Sequence[float] | None = None,
     recursion: Literal["skipping", "linear"] | None = None,
@@ -125,6 +130,10 @@ def fit(
         df: the degrees of freedom of the priors "student" and "rugged".
         reversion: how fast the prior "ou" returns to its level, per length of the grid.
         relative_rates: for haplotypes, a factor on the mutation rate of each locus.
+        clock: for alignments and trees with mutations; "relaxed" gives each branch its own rate.
+        substitution: for alignments, the model of each partition; by default "HKY".
+        gamma_categories: for alignments, of the rates among sites; by default 4, and 1 for none.
+        shuffle_dates: tests whether the dates inform the rate, by so many fits to shuffled ones.
         pattern: for genomes, psmc's grouping of intervals, such as "4+25*2+4+6".
         states: for genomes, how many hidden states, or the times at which they start.
         recursion: for genomes, how the sites are summed; by default the faster way.
@@ -166,8 +175,12 @@ def fit(
     # The order of named data sets matters to a plate, and a digest sorts dictionaries.
     names = list(data.datasets) if isinstance(data, Combined) else []
     with running(settings, (data, names, choices), device, checkpoint) as settings:
-        decisions = _decide_all(data, choices, settings)
-        summaries.check(decisions, settings)
+
+        def decide_all(data: Data, choices: Choices) -> list[Decision]:
+            summaries.check(decisions := _decide_all(data, choices, settings), settings)
+            return decisions
+
+        decisions = with_fallback(decide_all, data, choices)
         if announce is not None:
             announce(_explain(decisions[0]))
         with _looking_at([*data.warnings, *examination.warnings]):

@@ -11,7 +11,8 @@ METHODS = {
     "ml": "jaxcoal.inference.approximate.optimise:MaximumLikelihood",
     "em": "jaxcoal.inference.approximate.em:EM",
     "surrogate": "jaxcoal.inference.mcmc.surrogate_nuts:Surrogate",
-    "tajima": "jaxcoal.inference.mcmc.gibbs:Gibbs",
+    "gibbs": "jaxcoal.inference.mcmc.gibbs:Gibbs",
+    "tajima": "jaxcoal.inference.mcmc.gibbs:TajimaGibbs",
     "thinning": "jaxcoal.inference.standalone.thinning:Thinning",
     "popsicle": "jaxcoal.inference.standalone.popsicle:Popsicle",
 }

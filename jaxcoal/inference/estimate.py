@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from jaxtyping import PyTree
 
 # Below this share, divergences move the quantiles by less than their Monte Carlo error.
 _TOLERATED_DIVERGENCES = 0.002
@@ -17,6 +18,7 @@ class Estimate:
             populations before the knots if there are several, and NaN where unknown. Scalars such
             as "tmrca" are summarised in run.json.
         positions: (chains, draws, size) the target's position at each draw, if there is one.
+        by_block: what a sampler set aside from each block of each chain, for its own use.
         mergers: by data set, the (knots,) mean number in each cell of its latent genealogies.
         log_likelihood: (chains, draws, loci) arrays, with `dims` and `coords` for their last axis.
         stats: (chains, draws) sampler statistics under ArviZ's names, such as "diverging".
@@ -32,6 +34,7 @@ class Estimate:
     draws: dict[str, np.ndarray]
     stats: dict[str, np.ndarray] = field(default_factory=dict)
     positions: np.ndarray | None = None
+    by_block: list[PyTree] = field(default_factory=list)
     mergers: dict[str, np.ndarray] = field(default_factory=dict)
     log_likelihood: dict[str, np.ndarray] = field(default_factory=dict)
     dims: dict[str, tuple[str | None, ...]] = field(default_factory=dict)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from jaxcoal.data import Data
+from jaxcoal.genealogy.infinite_sites import InfiniteSites
 from jaxcoal.inference.problem import Problem
 
 
@@ -36,6 +37,14 @@ def latent_genealogies(problem: Problem) -> Shortfall | None:
             )
         for rate in use.rates.keys() - problem.datasets[name].plan.rate_names:
             return Shortfall(f"data observed with {rate}, which they do not take", "Leave it out.")
+    return None
+
+
+def infinite_sites(problem: Problem) -> Shortfall | None:
+    """No unknown genealogy is under a molecular clock."""
+    for name in problem.latent:
+        if (dataset := problem.datasets[name]).family.latent is not InfiniteSites:
+            return Shortfall(f"{dataset.data.describe()} by the likelihood {dataset.likelihood}")
     return None
 
 

@@ -1,5 +1,6 @@
 """Differentiable log-densities of a demography."""
 
+from collections.abc import Mapping
 from pkgutil import resolve_name
 from typing import Any
 
@@ -17,7 +18,11 @@ __all__ = ["Likelihood", "Plan", "log_likelihood"]
 
 # By kind of data, in order of preference.
 LIKELIHOODS = {
-    "loci": {"kingman": "jaxcoal.likelihoods.kingman:Kingman"},
+    "loci": {
+        "kingman": "jaxcoal.likelihoods.kingman:Kingman",
+        "mutations": "jaxcoal.likelihoods.clock:MutationCounts",
+    },
+    "divergence": {"mutations": "jaxcoal.likelihoods.clock:MutationCounts"},
     "local-trees": {
         "smc_prime": "jaxcoal.likelihoods.smc_prime:SmcPrime",
         "smc": "jaxcoal.likelihoods.smc_prime:Smc",
@@ -28,7 +33,10 @@ LIKELIHOODS = {
         "hmm_smc": "jaxcoal.likelihoods.hmm:PairwiseSmc",
         "dical": "jaxcoal.likelihoods.dical:Dical",
     },
-    "haplotypes": {"tajima": "jaxcoal.likelihoods.tajima:Tajima"},
+    "haplotypes": {
+        "tajima": "jaxcoal.likelihoods.tajima:Tajima",
+        "substitution": "jaxcoal.likelihoods.clock:Sequences",
+    },
 }
 
 
@@ -54,6 +62,14 @@ def find_likelihood(
     if name is None:
         name = next(each for each, home in table.items() if resolve_name(home).suits(data))
     return name, resolve_name(choose(table, name, f"likelihood for {data.kind} named"))
+
+
+def preferred_likelihood(data: Data, options: Mapping[str, object]) -> str | None:
+    """The one that a fit tries first, if that is not the default."""
+    table = LIKELIHOODS.get(getattr(data, "kind", ""), {})
+    return next(
+        (n for n, home in table.items() if resolve_name(home).preferred(data, options)), None
+    )
 
 
 def log_likelihood(

@@ -13,6 +13,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxcoal.demography import Demography, Grid
 from jaxcoal.genealogy.base import LatentGenealogy, Rates
+from jaxcoal.genealogy.hosted import HostGenealogy
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +70,7 @@ class Likelihood(eqx.Module):
     """
 
     # The genealogy that a sampler must carry, if the data have no density given N(t) alone.
-    latent: ClassVar[type[LatentGenealogy] | None] = None
+    latent: ClassVar[type[LatentGenealogy | HostGenealogy] | None] = None
     # Whether it holds known coalescent times, so that it jumps when a jump in N passes one.
     timed: ClassVar[bool] = False
     # Whether it is the whole density of the data, as a marginal likelihood requires.
@@ -86,6 +87,11 @@ class Likelihood(eqx.Module):
     def suits(cls, data: Any) -> bool:
         """Whether to be the default for these data. The first registered that suits is taken."""
         return True
+
+    @classmethod
+    def preferred(cls, data: Any, options: Mapping[str, object]) -> bool:
+        """Whether a fit with these options should try it before the default."""
+        return False
 
     @classmethod
     def plan(cls, data: Any) -> Plan:

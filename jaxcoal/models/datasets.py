@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpyro.distributions import Distribution
@@ -12,7 +12,7 @@ from jaxcoal.data import Data
 from jaxcoal.data.base import Alert
 from jaxcoal.demography import Grid
 from jaxcoal.errors import InputError
-from jaxcoal.likelihoods import Likelihood, Plan, find_likelihood
+from jaxcoal.likelihoods import Likelihood, Plan, find_likelihood, preferred_likelihood
 from jaxcoal.models.rates import Rate, UnknownRate, in_words, median_of
 from jaxcoal.options import accepted, keywords, refuse_unused
 
@@ -54,12 +54,22 @@ class Dataset:
         if not 0 < share < np.inf:
             raise InputError(f"share is {share}", "Give a positive number.")
         self.data, self.share = data, float(share)
-        self.likelihood, self.family = find_likelihood(data, likelihood)
         options |= {"mutation_rate": mutation_rate, "recombination_rate": recombination_rate}
         self.options = {name: value for name, value in options.items() if value is not None}
+        preferred = None if likelihood else preferred_likelihood(data, self.options)
+        self.likelihood, self.family = find_likelihood(data, likelihood or preferred)
+        self._has_fallback = preferred is not None
         refuse_unused(self.options, options_of(self.family), data.describe())
         self.rate_priors = {n: x for n, x in options.items() if isinstance(x, Distribution)}
         self.options |= {name: median_of(prior, name) for name, prior in self.rate_priors.items()}
+
+    def fallback(self) -> "Dataset":
+        """With the default likelihood, if another was preferred unasked; or else itself."""
+        if not self._has_fallback:
+            return self
+        options: dict[str, Any] = self.options | self.rate_priors
+        default, _ = find_likelihood(self.data)
+        return Dataset(self.data, share=self.share, likelihood=default, **options)
 
     @cached_property
     def plan(self) -> Plan:

@@ -15,6 +15,7 @@ def joint_plan(data: Combined) -> Plan:
     sets = data.datasets
     plans = {name: _plan_in_real_units(name, each) for name, each in sets.items()}
     costly = [each for each in sets.values() if each.family.surrogate_rates is not None]
+    # "gibbs" takes any latent genealogy, and sorts before "tajima", which does not.
     hidden = [each.plan.method for each in sets.values() if each.family.latent]
     sizes = [each.plan.size / each.share for each in sets.values()]
     return Plan(
@@ -24,7 +25,7 @@ def joint_plan(data: Combined) -> Plan:
         reason=f"The input is {data.describe()}, taken to be independent.",
         citation=" and ".join(dict.fromkeys(plan.citation for plan in plans.values())),
         prior=next(iter(costly or sets.values())).plan.prior,
-        method=hidden[0] if hidden else "surrogate" if costly else "nuts",
+        method=min(hidden) if hidden else "surrogate" if costly else "nuts",
         change=max(plan.change for plan in plans.values()),
         notes=(_rates_note(sets), *(labelled(n, x) for n, p in plans.items() for x in p.notes)),
         warnings=tuple(labelled(n, x) for n, p in plans.items() for x in p.warnings),

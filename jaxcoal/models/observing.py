@@ -205,7 +205,7 @@ def _check_count(name: str, width: int, members: Sequence[Prepared], in_plate: b
 def _constant(data: Data, by_locus: bool) -> Prepared:
     warn_if_float32()
     with jax.ensure_compile_time_eval():
-        dataset = Dataset(data)
+        dataset = Dataset(data).fallback()
         split = by_locus and dataset.family.count_loci(data) > 1
         loci = dataset.family.by_locus(data, None) if split else None
         return Prepared(dataset.prepare(None), Frame.of(Grid([0.0]), 1.0), {}, {}, loci=loci)

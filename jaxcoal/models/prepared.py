@@ -89,7 +89,7 @@ def prepare(data: Data, **options: Any) -> Prepared:
     Composite likelihoods are calibrated as in `jaxcoal.fit`.
     """
     warn_if_float32()
-    dataset = Dataset(data, **options)
+    dataset = Dataset(data, **options).fallback()
     plan, family = dataset.plan, dataset.family
     loci = family.by_locus(data, None) if 1 < family.count_loci(data) <= MOST_LOCI else None
     frame = Frame.of(plan.grid, plan.size / dataset.share, plan.change)

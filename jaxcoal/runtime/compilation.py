@@ -89,6 +89,17 @@ def compiled(function: Callable[..., T], settings: Settings) -> Callable[..., T]
     return run
 
 
+def bound(
+    function: Callable[..., jax.Array], settings: Settings, *arguments: PyTree
+) -> Callable[[np.ndarray], np.ndarray]:
+    """`compiled`, as a function of its last argument, an array. It is far quicker to call."""
+    call, arrays = CompiledCall.of(function, arguments)
+    with _COMPILING, booking(settings):
+        program = _program(call, jax.enable_x64.value, jax.default_device.value)
+    constants = [x if isinstance(x, jax.Array) else jax.device_put(x) for x in arrays[:-1]]
+    return lambda last: np.asarray(program(*constants, last))
+
+
 def execute(call: CompiledCall, arrays: Sequence[ArrayLike], settings: Settings) -> PyTree:
     """Run a call on its own, compiling it if it is new."""
     with _COMPILING, booking(settings):

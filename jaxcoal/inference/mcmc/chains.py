@@ -21,6 +21,8 @@ Advance = Callable[[Any, Any], tuple[Any, dict[str, Any], dict[str, Any]]]
 
 # A statistic of this name becomes `Estimate.positions`.
 POSITION = "position"
+# One of this name may be any pytree. It goes to `Estimate.by_block` as it is.
+BY_BLOCK = "by_block"
 # R-hat cannot settle on chains much shorter than this.
 _LEAST_DRAWS = 200
 _SPOT_CHECK = 8
@@ -51,10 +53,12 @@ def run_chains(advance: Advance, states: list[Any], settings: Settings) -> Estim
         needed = shortfall(ess, rhat, settings)
         goal = min(math.ceil(length * np.clip(needed, 1.125, 3.0)), settings.max_draws)
     states[:] = [chain.state for chain in chains]
+    by_block = [each.pop(BY_BLOCK) for chain in chains for each in chain.stats if BY_BLOCK in each]
     stats = _stack([chain.stats for chain in chains], length)
     estimate = Estimate(
         draws=draws,
         positions=stats.pop(POSITION, None),
+        by_block=by_block,
         stats=stats,
         converged=converged,
         min_ess=ess,
@@ -144,7 +148,7 @@ def _next_stride(drawn: int, seconds: float | None) -> int:
 
 
 def _on_host(arrays: dict[str, Any]) -> Arrays:
-    return {name: np.asarray(value) for name, value in arrays.items()}
+    return {name: x if name == BY_BLOCK else np.asarray(x) for name, x in arrays.items()}
 
 
 def _stack(chains: list[list[Arrays]], length: int) -> Arrays:

@@ -11,7 +11,6 @@ from jaxcoal.data.haplotypes import Haplotypes, Locus
 from jaxcoal.data.subsets import evenly_spaced
 from jaxcoal.demography import Grid
 from jaxcoal.errors import InputError
-from jaxcoal.genealogy.base import LatentGenealogy
 from jaxcoal.genealogy.infinite_sites import InfiniteSites, locus_rates
 from jaxcoal.likelihoods.base import Likelihood, Plan
 from jaxcoal.likelihoods.kingman import expected_change, tree_grid
@@ -25,7 +24,7 @@ _FEW_SITES = 10
 class Tajima(Likelihood):
     """The genealogy is unknown, so there is no density of N(t) alone: a sampler carries it."""
 
-    latent: ClassVar[type[LatentGenealogy] | None] = InfiniteSites
+    latent: ClassVar[type[InfiniteSites]] = InfiniteSites
 
     @classmethod
     def plan(

@@ -1,5 +1,5 @@
 """The one sampler of models with latent genealogies: it moves those and the sites in turn."""
 
-from jaxcoal.inference.mcmc.gibbs.sampler import Gibbs
+from jaxcoal.inference.mcmc.gibbs.sampler import Gibbs, TajimaGibbs
 
-__all__ = ["Gibbs"]
+__all__ = ["Gibbs", "TajimaGibbs"]

@@ -16,6 +16,8 @@ from jaxcoal.inference.posterior.target import public_name
 from jaxcoal.models.datasets import prefixed
 
 BLOCK = 25
+# The draws of a block whose trees it returns.
+WITH_TREES = slice(4, None, 5)
 
 
 class Tuning(NamedTuple):
@@ -25,23 +27,29 @@ class Tuning(NamedTuple):
         given_times, given_shapes: coordinates for the two moves of the sites.
         wait_scales: for each genealogy, rough posterior deviations of its waits.
         sweeps: per kept draw.
+        along_stretch: (size,) how the sites go with the log span of the hosted genealogies.
         aims: (2,) acceptance rates, toward which the log step sizes move at speed `learning`.
     """
 
     given_times: Coordinates
     given_shapes: Coordinates
     wait_scales: list[np.ndarray]
+    along_stretch: np.ndarray
     sweeps: np.int32
     aims: np.ndarray
     learning: np.ndarray
 
 
 class GibbsState(NamedTuple):
-    """The model's unconstrained sites, each data set's trees, and the two log step sizes."""
+    """The model's unconstrained sites, each data set's trees, and the log step sizes.
+
+    Those are of the two moves of the sites, and of the stretch of hosted genealogies.
+    """
 
     position: Array | np.ndarray
     trees: list[PyTree]
     log_steps: Array | np.ndarray
+    log_stretch: Array | np.ndarray
 
 
 class Evidence(NamedTuple):
@@ -73,22 +81,26 @@ class Sweep(NamedTuple):
 
 
 class GibbsBlock(NamedTuple):
-    """The state after `BLOCK` draws, and the draws."""
+    """The state after `BLOCK` draws, and the draws.
+
+    Attributes:
+        trees: for each genealogy, those of the draws `WITH_TREES`.
+        log_spans: the mean over hosted genealogies.
+    """
 
     state: GibbsState
     trees: list[PyTree]
     positions: Array
     draws: dict[str, Array]
     sweeps: Sweep
+    log_spans: Array | np.ndarray
 
 
 def run_block(
     posterior: JointPosterior, tuning: Tuning, key: Array, state: GibbsState
 ) -> GibbsBlock:
     """`BLOCK` draws, `tuning.sweeps` sweeps apart."""
-    pairs = zip(posterior.links, tuning.wait_scales, strict=True)
-    blanks = [Evidence._make((*jnp.zeros((3, link.size)), jnp.zeros_like(x))) for link, x in pairs]
-    blank = Sweep(blanks, *jnp.zeros((3, 2)))
+    blank = blank_sweep(posterior, tuning)
 
     def draw(state: GibbsState, number: Array) -> tuple[GibbsState, PyTree]:
         def step(index: Array, carry: tuple[GibbsState, Sweep]) -> tuple[GibbsState, Sweep]:
@@ -99,11 +111,26 @@ def run_block(
         return state, (state.position, state.trees, seen)
 
     state, (positions, trees, seen) = jax.lax.scan(draw, state, jnp.arange(BLOCK))
+    return collect(posterior, state, positions, trees, seen)
+
+
+def blank_sweep(posterior: JointPosterior, tuning: Tuning) -> Sweep:
+    """Zeros in the shapes of a sweep."""
+    pairs = zip(posterior.links, tuning.wait_scales, strict=True)
+    blanks = [Evidence._make((*jnp.zeros((3, link.size)), jnp.zeros_like(x))) for link, x in pairs]
+    return Sweep(blanks, *jnp.zeros((3, 2)))
+
+
+def collect(
+    posterior: JointPosterior, state: GibbsState, positions: Array, trees: list[PyTree], seen: Sweep
+) -> GibbsBlock:
+    """From the last state, and from what was stacked over the draws."""
     draws = jax.vmap(posterior.target.describe)(positions)
     for link, genealogy, own in zip(posterior.links, posterior.genealogies, trees, strict=True):
         described = jax.vmap(genealogy.describe)(own)
         draws |= {public_name(prefixed(link.name, name)): x for name, x in described.items()}
-    return GibbsBlock(state, trees, positions, draws, seen)
+    trees = jax.tree.map(lambda x: x[WITH_TREES], trees)
+    return GibbsBlock(state, trees, positions, draws, seen, jnp.zeros(BLOCK))
 
 
 def sweep(
@@ -122,31 +149,32 @@ def sweep(
     first = move_sizes(posterior, tuning.given_times, position, events, steps[0], of_sites[0])
     position = jnp.where(first.accepted, first.proposal, position)
 
-    _, vectors, rates = posterior.evaluate(position)
-    given = [links[i].unpack(vectors[i], rates[i]) for i in each]
-    waits = [genealogies[i].waits(trees[i], *given[i], of_trees[i]) for i in each]
-    moving = list(zip(waits, map(jnp.asarray, tuning.wait_scales), of_waits, strict=True))
-    second = move_sizes_and_times(
-        posterior, tuning.given_shapes, position, moving, steps[1], of_sites[1]
-    )
-    position, times = jax.tree.map(
-        lambda new, old: jnp.where(second.accepted, new, old),
-        second.proposal,
-        (position, [own.times for own in waits]),
-    )
-    trees = [waits[i].trees(times[i]) for i in each]
+    second, mutations = first, [jnp.zeros(0) for _ in each]
+    scores = [jnp.zeros(link.size) for link in links]
+    if any(scales.size for scales in tuning.wait_scales):
+        _, vectors, rates = posterior.evaluate(position)
+        given = [links[i].unpack(vectors[i], rates[i]) for i in each]
+        waits = [genealogies[i].waits(trees[i], *given[i], of_trees[i]) for i in each]
+        moving = list(zip(waits, map(jnp.asarray, tuning.wait_scales), of_waits, strict=True))
+        second = move_sizes_and_times(
+            posterior, tuning.given_shapes, position, moving, steps[1], of_sites[1]
+        )
+        position, times = jax.tree.map(
+            lambda new, old: jnp.where(second.accepted, new, old),
+            second.proposal,
+            (position, [own.times for own in waits]),
+        )
+        trees = [waits[i].trees(times[i]) for i in each]
+        scores, mutations = second.gradient[2], [own.mutations for own in waits]
 
-    scores = second.gradient[2]
     seen = Sweep(
-        evidence=[
-            Evidence(vectors[i], events[i].counts, scores[i], waits[i].mutations) for i in each
-        ],
+        evidence=[Evidence(vectors[i], events[i].counts, scores[i], mutations[i]) for i in each],
         acceptance=jnp.stack([first.acceptance_rate, second.acceptance_rate]),
         diverging=jnp.stack([first.diverging, second.diverging]).astype(float),
         steps=jnp.stack([first.steps, second.steps]).astype(float),
     )
     log_steps = state.log_steps + tuning.learning * (seen.acceptance - tuning.aims)
-    return GibbsState(position, trees, jnp.minimum(log_steps, 0.0)), seen
+    return GibbsState(position, trees, jnp.minimum(log_steps, 0.0), state.log_stretch), seen
 
 
 def _noise(

@@ -14,6 +14,7 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxcoal.demography import Demography
 from jaxcoal.genealogy.base import Density, Events, LatentGenealogy
 from jaxcoal.genealogy.hazard import Hazard
+from jaxcoal.genealogy.hosted import Held
 from jaxcoal.inference.posterior.target import Target, log_sizes
 from jaxcoal.inference.problem import Problem
 from jaxcoal.likelihoods import Likelihood
@@ -88,6 +89,11 @@ class JointPosterior(NamedTuple):
     target: Target
     links: tuple[RateLink, ...]
     genealogies: tuple[LatentGenealogy, ...]
+
+    @property
+    def held(self) -> list[int]:
+        """The indices of the genealogies that move on the host."""
+        return [index for index, each in enumerate(self.genealogies) if isinstance(each, Held)]
 
     def evaluate(self, position: Array) -> tuple[Array, list[Array], list[Rates]]:
         """The model's log-density, and each genealogy's vector and rates."""

@@ -1,7 +1,7 @@
 """Bring the chains to the posterior, and fit the moves to it on the way."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,6 @@ from jaxcoal.inference.mcmc.gibbs.chain import (
     GibbsBlock,
     GibbsState,
     Tuning,
-    run_block,
 )
 from jaxcoal.inference.mcmc.gibbs.coordinates import Coordinates
 from jaxcoal.inference.mcmc.gibbs.links import JointPosterior, Quadratic, RateLink
@@ -28,10 +27,13 @@ from jaxcoal.runtime.threads import map_chains
 
 # Blocks, and sweeps per draw, of the windows. The first two always run.
 _WINDOWS = ((1, 1), (2, 1), (4, 1), (4, 2), (4, 4), (4, 8), (4, 16))
+# Hosted genealogies may have thousands of tips, and take far longer to forget their start.
+_LONG_WINDOWS = (*_WINDOWS, (4, 32), (4, 64), (4, 128))
 _SETTLED_RHAT = 1.2
 # The joint move's gradient jumps as events cross cells, so a high acceptance costs too many steps.
 _JOINT_ACCEPTANCE = 0.75
-_MOST_SWEEPS = 16
+
+Advance = Callable[[JointPosterior, Tuning, np.ndarray, GibbsState], GibbsBlock]
 
 
 class GibbsWarmUp:
@@ -39,32 +41,39 @@ class GibbsWarmUp:
 
     def __init__(
         self,
+        advance: Advance,
         posterior: JointPosterior,
         states: list[GibbsState],
         settings: Settings,
         acceptance: float,
     ) -> None:
         self.posterior, self.states, self.settings = posterior, states, settings
+        self.advance = advance
         self.aims = np.array([acceptance, _JOINT_ACCEPTANCE])
         self.sweeps = 0
 
     def run(self) -> Tuning:
         """Leaves `states` ready for sampling with the tuning that it returns."""
         tuning = self._first_tuning()
-        for window, (blocks, sweeps) in enumerate(_WINDOWS):
-            self.settings.progress("warming up", None)
+        windows = _LONG_WINDOWS if self.posterior.held else _WINDOWS
+        for window, (blocks, sweeps) in enumerate(windows):
             learning = 1 / math.sqrt(4 * blocks * sweeps)
             seen = self._window(tuning, blocks, sweeps, learning)
             # The start of a window still shows the faults of the tuning before it.
-            positions, draws, evidence = jax.tree.map(lambda x: x[:, x.shape[1] // 4 :], seen)
-            tuning = self._learn(positions, evidence)
+            positions, draws, evidence, spans = jax.tree.map(
+                lambda x: x[:, x.shape[1] // 4 :], seen
+            )
+            tuning = self._learn(positions, evidence)._replace(
+                along_stretch=_slopes(positions, spans)
+            )
             ess, rhat = worst(draws)
+            self.settings.progress(f"warming up ({self.sweeps:,} sweeps, R-hat {rhat:.2f})", None)
             if window and rhat < _SETTLED_RHAT:
                 break
         self._tune_steps(tuning, sweeps)
         # Keep about five draws for each effective one.
         per_effective = sweeps * positions[..., 0].size / max(ess, 1.0)
-        return tuning._replace(sweeps=np.int32(np.clip(per_effective / 5, 1, _MOST_SWEEPS)))
+        return tuning._replace(sweeps=np.int32(np.clip(per_effective / 5, 1, windows[-1][1])))
 
     def shorten_steps(self, tuning: Tuning, acceptance: float) -> None:
         """Tune the move of the sites alone for a higher acceptance rate."""
@@ -77,8 +86,7 @@ class GibbsWarmUp:
         self.states = [state._replace(log_steps=log_steps) for state in self.states]
 
     def _window(self, tuning: Tuning, blocks: int, sweeps: int, learning: float) -> PyTree:
-        """Positions, draws and evidence, each (chains, draws, ...)."""
-        advance = compiled(run_block, self.settings)
+        """Positions, draws, evidence and log spans, each (chains, draws, ...)."""
         tuning = jax.device_put(
             tuning._replace(sweeps=np.int32(sweeps), learning=np.array(learning))
         )
@@ -87,9 +95,9 @@ class GibbsWarmUp:
             state, done = self.states[index], []
             for number in range(blocks):
                 key = chain_key(self.settings.seed, 0, index, self.sweeps + number)
-                block: GibbsBlock = jax.device_get(advance(self.posterior, tuning, key, state))
+                block = jax.device_get(self.advance(self.posterior, tuning, key, state))
                 state = block.state
-                done.append((block.positions, block.draws, block.sweeps.evidence))
+                done.append((block.positions, block.draws, block.sweeps.evidence, block.log_spans))
             return state, jax.tree.map(lambda *parts: np.concatenate(parts), *done)
 
         states, seen = zip(*map_chains(run_chain, range(len(self.states))), strict=True)
@@ -109,7 +117,7 @@ class GibbsWarmUp:
             centres.append(vector)
             given_times.append(np.diag(events.counts))
             given_shapes.append(ratios.T * (mergers * total / mergers.sum()) @ ratios)
-            mutations.append(np.where(real, total / real.sum(), np.inf))
+            mutations.append(np.where(real, total / max(real.sum(), 1), np.inf))
         position = np.asarray(self.states[0].position)
         return self._tuning(position, centres, given_times, given_shapes, mutations)
 
@@ -136,10 +144,15 @@ class GibbsWarmUp:
         given_shapes: Sequence[np.ndarray],
         mutations_in_waits: Sequence[np.ndarray],
     ) -> Tuning:
+        first = second = self._coordinates(position, centres, given_times)
+        if len(held := self.posterior.held) < len(centres):
+            shapes = [given_times[i] if i in held else x for i, x in enumerate(given_shapes)]
+            second = self._coordinates(position, centres, shapes)
         return Tuning(
-            self._coordinates(position, centres, given_times),
-            self._coordinates(position, centres, given_shapes),
+            first,
+            second,
             wait_scales=[(1 + each / 2) ** -0.5 for each in mutations_in_waits],
+            along_stretch=np.zeros_like(position),
             sweeps=np.int32(1),
             aims=self.aims,
             learning=np.array(0.0),
@@ -169,6 +182,12 @@ def _evidence(posterior: JointPosterior, position: Array, trees: list[PyTree]) -
         events = link.events(genealogy.density(trees[index], link.starts))
         found.append((vectors[index], events, waits.mutations))
     return found
+
+
+def _slopes(positions: np.ndarray, log_spans: np.ndarray) -> np.ndarray:
+    """(size,) of each site's regression on the log span; zeros if there is none."""
+    offsets = log_spans.ravel() - log_spans.mean()
+    return offsets @ positions.reshape(len(offsets), -1) / max(offsets @ offsets, 1e-12)
 
 
 def _floor(link: RateLink) -> np.ndarray:
