@@ -27,14 +27,12 @@ class Tuning(NamedTuple):
         given_times, given_shapes: coordinates for the two moves of the sites.
         wait_scales: for each genealogy, rough posterior deviations of its waits.
         sweeps: per kept draw.
-        along_stretch: (size,) how the sites go with the log span of the hosted genealogies.
         aims: (2,) acceptance rates, toward which the log step sizes move at speed `learning`.
     """
 
     given_times: Coordinates
     given_shapes: Coordinates
     wait_scales: list[np.ndarray]
-    along_stretch: np.ndarray
     sweeps: np.int32
     aims: np.ndarray
     learning: np.ndarray
@@ -85,7 +83,6 @@ class GibbsBlock(NamedTuple):
 
     Attributes:
         trees: for each genealogy, those of the draws `WITH_TREES`.
-        log_spans: the mean over hosted genealogies.
     """
 
     state: GibbsState
@@ -93,7 +90,6 @@ class GibbsBlock(NamedTuple):
     positions: Array
     draws: dict[str, Array]
     sweeps: Sweep
-    log_spans: Array | np.ndarray
 
 
 def run_block(
@@ -130,7 +126,7 @@ def collect(
         described = jax.vmap(genealogy.describe)(own)
         draws |= {public_name(prefixed(link.name, name)): x for name, x in described.items()}
     trees = jax.tree.map(lambda x: x[WITH_TREES], trees)
-    return GibbsBlock(state, trees, positions, draws, seen, jnp.zeros(BLOCK))
+    return GibbsBlock(state, trees, positions, draws, seen)
 
 
 def sweep(

@@ -26,6 +26,7 @@ from jaxcoal.inference.mcmc.gibbs.chain import (
     sweep,
 )
 from jaxcoal.inference.mcmc.gibbs.links import JointPosterior
+from jaxcoal.inference.mcmc.gibbs.stretching import follow_stretch
 from jaxcoal.inference.posterior.target import public_name
 from jaxcoal.models.datasets import prefixed
 from jaxcoal.runtime.compilation import bound, compiled
@@ -62,13 +63,12 @@ class Hosting:
             trees=[x._replace(hosted=None) if i in chains else x for i, x in enumerate(state.trees)]
         )
         turns = _Turns(posterior, tuning, key, like, list(chains.values()), random, self.settings)
-        replies, log_spans, described, kept = [], [], [], []
+        replies, described, kept = [], [], []
         for draw in range(BLOCK):
             for _ in range(int(tuning.sweeps)):
                 turns.take(learning)
             replies.append(turns.reply)
             stretches = [chain.propose(0.0) for chain in chains.values()]
-            log_spans.append(sum(each.log_span for each in stretches) / len(chains))
             described.append([chain.describe() for chain in chains.values()])
             if draw in range(BLOCK)[WITH_TREES]:
                 pairs = zip(stretches, chains.values(), strict=True)
@@ -81,7 +81,7 @@ class Hosting:
             own, name = _stacked([each[place] for each in described]), posterior.links[index].name
             block.draws.update({public_name(prefixed(name, n)): x for n, x in own.items()})
         last = block.state._replace(log_stretch=np.asarray(turns.log_stretch))
-        return block._replace(state=last, log_spans=np.array(log_spans))
+        return block._replace(state=last)
 
 
 class _Turns:
@@ -104,7 +104,7 @@ class _Turns:
         ends = self._size + np.cumsum(sizes)
         self._rates = [slice(end - size, end - 1) for end, size in zip(ends, sizes, strict=True)]
         self._chains, self._random = chains, random
-        offer = np.zeros(self._size + 4 * sum(sizes) + 3)
+        offer = np.zeros(self._size + 4 * sum(sizes) + 2)
         self._compiled_turn = bound(_turn, settings, posterior, tuning, key, like, offer)
 
     def take(self, learning: float) -> None:
@@ -117,7 +117,7 @@ class _Turns:
             parts.append(stretch.tallies.ravel())
             log_ratio += stretch.log_ratio
         self._number += 1
-        offer = np.concatenate([*parts, (log_factor, log_ratio, self._number)])
+        offer = np.concatenate([*parts, (log_ratio, self._number)])
         self.reply = self._compiled_turn(offer)
         accepted = self.reply[self._rates[-1].stop + 1]
         for chain in self._chains if accepted else ():
@@ -141,32 +141,21 @@ def _turn(
     """Decide on the host's stretch, and sweep. `offer` ends with what `_Turns.take` adds."""
     flat, unravel = ravel_pytree(like)
     state, first = unravel(offer[: len(flat)]), len(flat)
-    log_factor, log_ratio, number = offer[-3:]
+    log_ratio, number = offer[-2:]
     present, stretched = list(state.trees), list(state.trees)
     for index in posterior.held:
         size = 2 * state.trees[index].tallies.size
         both = offer[first : (first := first + size)].reshape(2, 2, -1)
         present[index], stretched[index] = HeldTrees(both[0]), HeldTrees(both[1])
-    moved = (state.position + log_factor * tuning.along_stretch, stretched)
+    moved, change = follow_stretch(posterior, tuning.given_times, state.position, present, stretched)
     # The host has taken the log of a uniform from the ratio.
-    log_ratio += _log_density(posterior, *moved) - _log_density(posterior, state.position, present)
+    log_ratio += change
     position, trees = jax.tree.map(
-        lambda *both: jnp.where(log_ratio > 0, *both), moved, (state.position, present)
+        lambda *both: jnp.where(log_ratio > 0, *both), (moved, stretched), (state.position, present)
     )
     own = jax.random.fold_in(key, number.astype(jnp.uint32))
     state, seen = sweep(posterior, tuning, own, state._replace(position=position, trees=trees))
     return jnp.concatenate([_first_reply(posterior, state), ravel_pytree((log_ratio > 0, seen))[0]])
-
-
-def _log_density(posterior: JointPosterior, position: Array, trees: list[PyTree]) -> Array:
-    total, vectors, rates = posterior.evaluate(position)
-    for index, (link, genealogy) in enumerate(zip(*posterior[1:], strict=True)):
-        density = genealogy.density(trees[index], link.starts)
-        total += link.events(density).log_density(vectors[index])
-        # A known rate is not in the vector, but a stretch changes its exposure.
-        for name in density.rates.keys() - dict(link.varying).keys():
-            total -= jnp.sum(density.rates[name].exposure * rates[index][name])
-    return total
 
 
 def _gather(

@@ -60,12 +60,8 @@ class GibbsWarmUp:
             learning = 1 / math.sqrt(4 * blocks * sweeps)
             seen = self._window(tuning, blocks, sweeps, learning)
             # The start of a window still shows the faults of the tuning before it.
-            positions, draws, evidence, spans = jax.tree.map(
-                lambda x: x[:, x.shape[1] // 4 :], seen
-            )
-            tuning = self._learn(positions, evidence)._replace(
-                along_stretch=_slopes(positions, spans)
-            )
+            positions, draws, evidence = jax.tree.map(lambda x: x[:, x.shape[1] // 4 :], seen)
+            tuning = self._learn(positions, evidence)
             ess, rhat = worst(draws)
             self.settings.progress(f"warming up ({self.sweeps:,} sweeps, R-hat {rhat:.2f})", None)
             if window and rhat < _SETTLED_RHAT:
@@ -86,7 +82,7 @@ class GibbsWarmUp:
         self.states = [state._replace(log_steps=log_steps) for state in self.states]
 
     def _window(self, tuning: Tuning, blocks: int, sweeps: int, learning: float) -> PyTree:
-        """Positions, draws, evidence and log spans, each (chains, draws, ...)."""
+        """Positions, draws and evidence, each (chains, draws, ...)."""
         tuning = jax.device_put(
             tuning._replace(sweeps=np.int32(sweeps), learning=np.array(learning))
         )
@@ -97,7 +93,7 @@ class GibbsWarmUp:
                 key = chain_key(self.settings.seed, 0, index, self.sweeps + number)
                 block = jax.device_get(self.advance(self.posterior, tuning, key, state))
                 state = block.state
-                done.append((block.positions, block.draws, block.sweeps.evidence, block.log_spans))
+                done.append((block.positions, block.draws, block.sweeps.evidence))
             return state, jax.tree.map(lambda *parts: np.concatenate(parts), *done)
 
         states, seen = zip(*map_chains(run_chain, range(len(self.states))), strict=True)
@@ -152,7 +148,6 @@ class GibbsWarmUp:
             first,
             second,
             wait_scales=[(1 + each / 2) ** -0.5 for each in mutations_in_waits],
-            along_stretch=np.zeros_like(position),
             sweeps=np.int32(1),
             aims=self.aims,
             learning=np.array(0.0),
@@ -182,12 +177,6 @@ def _evidence(posterior: JointPosterior, position: Array, trees: list[PyTree]) -
         events = link.events(genealogy.density(trees[index], link.starts))
         found.append((vectors[index], events, waits.mutations))
     return found
-
-
-def _slopes(positions: np.ndarray, log_spans: np.ndarray) -> np.ndarray:
-    """(size,) of each site's regression on the log span; zeros if there is none."""
-    offsets = log_spans.ravel() - log_spans.mean()
-    return offsets @ positions.reshape(len(offsets), -1) / max(offsets @ offsets, 1e-12)
 
 
 def _floor(link: RateLink) -> np.ndarray:
