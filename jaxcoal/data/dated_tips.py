@@ -50,3 +50,8 @@ class DatedTips:
     def are_serial(self) -> bool:
         """Whether some tip is surely older than another, so that the dates can time the tree."""
         return bool(self.youngest.max() > self.oldest.min())
+
+    def select(self, is_kept: np.ndarray) -> Self:
+        """The tips marked in (tips,), on the same axis of time."""
+        names = tuple(self.names[row] for row in np.flatnonzero(is_kept).tolist())
+        return type(self)(names, self.youngest[is_kept], self.oldest[is_kept])

@@ -21,8 +21,10 @@ def rough_rate(tree: MutationTree) -> float | None:
     """
     if not tree.tips.are_serial:
         return None
-    line, times = root_to_tip(tree), tree.tips.times
-    fastest = max(line.distances.mean(), 1 / tree.sequence_length) / (times.max() - times.mean())
+    line = root_to_tip(tree)
+    times, divergence = tree.tips.times[line.used], line.distances[line.used].mean()
+    span = times.max() - times.mean() if line.rate_error else np.ptp(tree.tips.times)
+    fastest = max(divergence, 1 / tree.sequence_length) / span
     if line.rate_error == 0:
         return float(fastest / 2)
     if line.rate > 3 * line.rate_error:

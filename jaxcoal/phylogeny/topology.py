@@ -76,3 +76,12 @@ def rerooted(tree: MutationTree, node: int, mutations_below: int) -> MutationTre
         parent[node], mutations[node] = previous, carried
         previous, carried = node, tree.mutations[node]
     return collapsed(replace(tree, parent=parent, mutations=mutations, rooted=True))
+
+
+def pruned(tree: MutationTree, is_kept: np.ndarray) -> MutationTree:
+    """The collapsed tree of the tips marked in (tips,)."""
+    is_needed = Paths(tree.parent).below(is_kept) > 0
+    above = tree.parent[is_needed]
+    parent = np.where(above < 0, -1, np.cumsum(is_needed)[above] - 1)
+    tips, mutations = tree.tips.select(is_kept), tree.mutations[is_needed]
+    return collapsed(replace(tree, tips=tips, parent=parent, mutations=mutations))
