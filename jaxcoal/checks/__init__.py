@@ -11,7 +11,9 @@ __all__ = ["CHECKS", "Examination", "examine"]
 
 # The `examine(data) -> Examination` of each kind of data that has one.
 CHECKS = {
+    "divergence": "jaxcoal.checks.clock:examine",
     "genomes": "jaxcoal.checks.genomes:examine",
+    "haplotypes": "jaxcoal.checks.alignments:examine",
     "loci": "jaxcoal.checks.trees:examine",
 }
 _MEMBERS = 5

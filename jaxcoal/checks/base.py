@@ -1,6 +1,6 @@
 """What a check of the data gives back."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -36,3 +36,8 @@ class Examination:
 def listed(names: Sequence[str], most: int = 5) -> str:
     """The first few of some names, for a message."""
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" * (len(names) > most))
+
+
+def quoted(names: Sequence[str], chosen: Iterable[int]) -> str:
+    """The first few of the chosen names, in quotes and cut to a readable length."""
+    return listed([repr(names[index][:60]) for index in chosen])

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from jaxcoal.checks.base import Examination
+from jaxcoal.checks.clock import examine_clock
 from jaxcoal.data import Genealogies, Tree
 from jaxcoal.data.base import AlertIfTimesKnown, IfTimesKnown
 from jaxcoal.data.branch_lengths import common_step, sign_of_mutations
@@ -26,6 +27,12 @@ _OUTGROUP_FACTOR, _LEAST_TIPS = 10, 10
 
 
 def examine(data: Genealogies) -> Examination:
+    """Check the times, and the clock if the tree shows what it was dated from."""
+    clock = [] if data.mutation_tree is None else [examine_clock(data.mutation_tree, data)]
+    return Examination.of([_examine_times(data), *clock])
+
+
+def _examine_times(data: Genealogies) -> Examination:
     """Look for tied coalescences, and for duplicate and outlying tips."""
     moments = _Moments.of(data)
     mergers = len(data.coalescent_times)

@@ -19,6 +19,10 @@ class Alert(str):
         return alert
 
 
+class AlertIfRateUnknown(Alert):
+    """An alert on what the dates can say of the clock rate. It is moot if the rate is given."""
+
+
 class IfTimesKnown(str):
     """A note or warning on a tree's times as they stand. A fit that samples them drops it."""
 
