@@ -16,10 +16,10 @@ from jaxcoal.cli.screen import Screen
 from jaxcoal.data import Data
 from jaxcoal.data.base import Alert
 from jaxcoal.results.contents import plain
+from jaxcoal.results.regression import regression_rows
 from jaxcoal.results.storage.folder import CHECK, check_destination, publish
 from jaxcoal.results.wording import figure
 
-_PLOT = "heterozygosity.png"
 _MOST_ROWS = 10
 _OUTPUT = [
     click.Option(["--out", "-o"], type=Path, metavar="DIR", help=f"Folder for {CHECK} and plots."),
@@ -62,6 +62,9 @@ def _lines(facts: Mapping[str, Any]) -> Iterator[str]:
         heading = name[:1].upper() + name[1:].replace("_", " ")
         if not isinstance(value, Mapping):
             yield f"{heading}: {figure(value)}"
+        elif name == "root_to_tip":
+            yield "Root to tip:"
+            yield from (f"  {row}: {text}" for row, text in regression_rows(value).items())
         elif value and name != "along_genome":
             yield f"{heading}:"
             for row, cells in islice(value.items(), _MOST_ROWS):
@@ -81,7 +84,12 @@ def _contents(data: Data, found: Examination, options: dict[str, Any]) -> dict[s
         from jaxcoal.results.plotting.genome import heterozygosity
 
         total = len(facts.get("pairs") or facts["individuals"])
-        contents[_PLOT] = as_image(heterozygosity(along, total, alerts))
+        contents["heterozygosity.png"] = as_image(heterozygosity(along, total, alerts))
+    if regression := facts.get("root_to_tip"):
+        from jaxcoal.results.plotting.canvas import as_image
+        from jaxcoal.results.plotting.root_to_tip import root_to_tip
+
+        contents["root_to_tip.png"] = as_image(root_to_tip(regression, alerts))
     record = {
         "format_version": 1,
         "versions": {"jaxcoal": jaxcoal.__version__},

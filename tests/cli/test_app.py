@@ -39,6 +39,15 @@ def test_checking_needs_no_jax(tmp_path):
     assert not loaded & {"jax", "jaxlib", "numpyro"}
 
 
+def test_checking_dated_sequences_needs_no_jax(tmp_path):
+    fasta, dates, out = tmp_path / "a.fasta", tmp_path / "dates.csv", tmp_path / "out"
+    fasta.write_text("".join(f">s{k}\n{'G' * k:A<100}\n" for k in range(12)))
+    dates.write_text("name,date\n" + "".join(f"s{k},{2000.5 + k}\n" for k in range(12)))
+    loaded = modules_loaded_by("check", fasta, "--dates", dates, "--out", out)
+    assert (out / "root_to_tip.png").exists()
+    assert not loaded & {"jax", "jaxlib", "numpyro", "numba"}
+
+
 @pytest.mark.parametrize("name", app.list_commands(None))
 def test_every_command_has_help(name):
     result = CliRunner().invoke(app, [name, "--help"])

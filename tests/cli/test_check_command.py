@@ -72,3 +72,16 @@ def test_trees_get_their_own_checks(check, tmp_path):
     )
     assert "tied" in check("star.nwk --time-unit years --out out").stderr
     assert json.loads((tmp_path / "out/check.json").read_text())["alerts"]
+
+
+def test_dated_sequences_get_a_root_to_tip_plot(check, tmp_path):
+    rows = [f">s{k}\n{'G' * 2 * k:A<400}\n" for k in range(30)] + [
+        f">odd\n{'G' * 20}{'C' * 90:A>380}\n"
+    ]
+    (tmp_path / "a.fasta").write_text("".join(rows))
+    dates = "".join(f"s{k},{1990.25 + k}\n" for k in range(30))
+    (tmp_path / "dates.csv").write_text(f"name,date\nodd,2000.25\n{dates}")
+    result = check("a.fasta --dates dates.csv --out out")
+    assert "slope: 0.005 per site per year" in result.stdout and "'odd'" in result.stderr
+    assert (tmp_path / "out/outliers.txt").read_text() == "odd\n"
+    assert (tmp_path / "out/root_to_tip.png").read_bytes().startswith(b"\x89PNG")

@@ -1,8 +1,9 @@
-"""What the data showed before the fit: tables of the checks' facts, and a plot along the genome."""
+"""What the data showed before the fit: tables of the checks' facts, and their plots."""
 
 from collections.abc import Mapping
 from typing import Any
 
+from jaxcoal.results.regression import regression_rows
 from jaxcoal.results.report.markup import Markup, facts, image, numbers, tag
 from jaxcoal.results.wording import figure
 
@@ -34,6 +35,13 @@ def _parts(found: Mapping[str, Any], plotted: bool) -> list[Markup]:
 
         picture = heterozygosity(along, len(found.get("pairs") or found["individuals"]))
         parts.append(image(as_image(picture), "Heterozygosity along the genome"))
+    if regression := tables.pop("root_to_tip", None):
+        if plotted:
+            from jaxcoal.results.plotting.canvas import as_image
+            from jaxcoal.results.plotting.root_to_tip import root_to_tip
+
+            parts.append(image(as_image(root_to_tip(regression)), "Divergence against date"))
+        parts.append(_table("root to tip", regression_rows(regression)))
     return parts + [_table(name, rows) for name, rows in tables.items() if rows]
 
 
