@@ -21,12 +21,10 @@ class Stretch(NamedTuple):
         tallies: (2, 2, cells + 1) for each of the two, the counts and the exposures: of mergers
             in each cell, and last of mutations.
         log_ratio: the rest of the change in density, with the Jacobian.
-        log_span: the measure of the genealogy's size that the scaling adds to.
     """
 
     tallies: np.ndarray
     log_ratio: float
-    log_span: float
 
 
 class HostChain(Protocol):

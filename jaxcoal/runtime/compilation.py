@@ -96,7 +96,7 @@ def bound(
     call, arrays = CompiledCall.of(function, arguments)
     with _COMPILING, booking(settings):
         program = _program(call, jax.enable_x64.value, jax.default_device.value)
-    constants = [x if isinstance(x, jax.Array) else jax.device_put(x) for x in arrays[:-1]]
+    constants = jax.device_put(arrays[:-1])
     return lambda last: np.asarray(program(*constants, last))
 
 

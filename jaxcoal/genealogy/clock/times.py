@@ -3,20 +3,12 @@
 import numpy as np
 
 from jaxcoal.genealogy.clock.branch_rates import log_resized
-from jaxcoal.genealogy.clock.jit import between, jitable, kernel, record_type
+from jaxcoal.genealogy.clock.jit import between, jitable, record_type
 from jaxcoal.genealogy.clock.lineages import Lineages, accept_time
-from jaxcoal.genealogy.clock.nodes import (
-    duration,
-    list_from_root,
-    origin_of,
-    root_of,
-    tip_count,
-)
+from jaxcoal.genealogy.clock.nodes import origin_of, root_of, tip_count
 
 # The interval of a tip whose date is inexact.
 INEXACT_TIP = record_type(whole="node", real="youngest oldest")
-# The rows of the summary that `stretch` fills.
-ROOT_TIME, LENGTH, MUTATIONS, HEADROOM, EXPOSURE, STRETCHED_EXPOSURE, LOG_RATIO = range(7)
 
 
 @jitable
@@ -52,45 +44,6 @@ def slide_tips(
         log_ratio = log_resized(clock, node, top - node.time, top - new)
         if new < top and accept_time(lineages, tip.node, new, log_ratio):
             node.time = new
-
-
-@kernel
-def stretch(
-    nodes: np.ndarray, log_factor: float, order: np.ndarray, times: np.ndarray, summary: np.ndarray
-) -> None:
-    """Propose to scale each merger's headroom, its height above its older child.
-
-    Args:
-        order: (2n-1,) room to work in.
-        times: (2, 2n-1) is filled with the present ones and the proposal.
-        summary: (7,) is filled. Its log-ratio leaves out the exposures and the coalescent.
-    """
-    list_from_root(nodes, order)
-    for row in range(len(summary)):
-        summary[row] = 0.0
-    factor, stretched = np.exp(log_factor), times[1]
-    for position in range(len(order) - 1, -1, -1):
-        index = order[position]
-        node = nodes[index]
-        times[0, index] = stretched[index] = node.time
-        if index < tip_count(nodes):
-            continue
-        headroom = node.time - max(nodes[node.left].time, nodes[node.right].time)
-        stretched[index] = max(stretched[node.left], stretched[node.right]) + factor * headroom
-        summary[HEADROOM] += headroom
-        summary[LOG_RATIO] += log_factor
-        for child in (node.left, node.right):
-            branch, old = nodes[child], duration(nodes, child)
-            new = stretched[index] - stretched[child]
-            summary[LENGTH] += old
-            summary[MUTATIONS] += branch.mutations
-            summary[EXPOSURE] += branch.rate * branch.mean_load * old
-            summary[STRETCHED_EXPOSURE] += branch.rate * branch.mean_load * new
-            if not new > 0:
-                summary[LOG_RATIO] = -np.inf
-            elif branch.mutations:
-                summary[LOG_RATIO] += branch.mutations * np.log(new / old)
-    summary[ROOT_TIME] = nodes[root_of(nodes)].time
 
 
 @jitable

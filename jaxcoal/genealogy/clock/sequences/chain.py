@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from jaxcoal.data.alignments import MISSING, Alignment
+from jaxcoal.data.alignments import Alignment, column_counts
 from jaxcoal.errors import InputError
 from jaxcoal.genealogy.clock.branch_rates import draw_branch_rates
 from jaxcoal.genealogy.clock.chain import ClockChain
@@ -13,14 +13,8 @@ from jaxcoal.genealogy.clock.jit import kernel
 from jaxcoal.genealogy.clock.lineages import Lineages, index_events
 from jaxcoal.genealogy.clock.nodes import NONE, duration, list_from_root, root_of
 from jaxcoal.genealogy.clock.sequences.exchange import Quartet, exchange_subtrees
+from jaxcoal.genealogy.clock.sequences.exchangeabilities import KINDS, move_exchangeabilities
 from jaxcoal.genealogy.clock.sequences.histories import Histories, shuffle_places
-from jaxcoal.genealogy.clock.sequences.parameters import (
-    KINDS,
-    Tallies,
-    draw_categories,
-    move_parameters,
-    tally,
-)
 from jaxcoal.genealogy.clock.sequences.redraw import (
     PATTERN,
     Pruning,
@@ -28,6 +22,7 @@ from jaxcoal.genealogy.clock.sequences.redraw import (
     redraw_patterns,
 )
 from jaxcoal.genealogy.clock.sequences.regraft import CROSSING, regraft_subtrees
+from jaxcoal.genealogy.clock.sequences.site_rates import move_site_rates
 from jaxcoal.genealogy.clock.sequences.substitution import (
     ALPHA,
     PARTITION_RATE,
@@ -35,14 +30,15 @@ from jaxcoal.genealogy.clock.sequences.substitution import (
     Substitution,
     derive_all,
 )
+from jaxcoal.genealogy.clock.sequences.tallies import Tallies, tally, weigh_tree
 from jaxcoal.genealogy.clock.state import ClockState
 from jaxcoal.genealogy.clock.times import slide_mergers, slide_tips
 
 # Redrawing a site costs far more than moving a node. So sites are redrawn at every few updates,
 # and at most so many patterns at a time.
-_UPDATES_PER_REDRAW, _PATTERNS_PER_REDRAW = 4, 400
+_UPDATES_PER_REDRAW, _PATTERNS_PER_REDRAW = 5, 400
 # Exchanges tried in each update, per merger.
-_EXCHANGES = 0.25
+_EXCHANGES = 0.1
 
 
 class Sites(NamedTuple):
@@ -66,7 +62,10 @@ class Sites(NamedTuple):
     @classmethod
     def of(cls, alignment: Alignment, substitution: str, categories: int) -> Self:
         states, weight, partition = alignment.patterns
-        seen = np.array([np.any(states == base, axis=1) for base in range(MISSING)])
+        # Neighbours with the same commonest base differ in few tips, which saves work.
+        order = np.lexsort((column_counts(states.T).argmax(axis=0), partition))
+        states, weight, partition = states[order], weight[order], partition[order]
+        seen = column_counts(states.T) > 0
         patterns = np.zeros(len(weight), PATTERN)
         patterns["weight"], patterns["partition"] = weight, partition
         patterns["base"] = np.where(seen.sum(axis=0) == 1, seen.argmax(axis=0), NONE)
@@ -92,7 +91,8 @@ class SequenceChain(ClockChain):
     """For an alignment. The histories of all sites are drawn at its first update."""
 
     def __init__(self, state: ClockState, sites: Sites, starts: np.ndarray, seed: int) -> None:
-        super().__init__(state, sites.alignment.tips, sites.patterns["weight"].sum(), starts, seed)
+        alignment, length = sites.alignment, sites.patterns["weight"].sum()
+        super().__init__(state, alignment.tips, length, alignment.variable_sites, starts, seed)
         self._sites, self._patterns = sites, sites.patterns.copy()
         self._model = Substitution.of(
             state.parameters, sites.frequencies, sites.shares, sites.categories
@@ -110,7 +110,7 @@ class SequenceChain(ClockChain):
         )
         rounds = max(math.ceil(len(self._patterns) / _PATTERNS_PER_REDRAW), 1)
         self._rounds = np.linspace(0, len(self._patterns), rounds + 1).astype(int).tolist()
-        self._exchanges = math.ceil(_EXCHANGES * self.passes * len(sites.states))
+        self._exchanges = math.ceil(_EXCHANGES * len(sites.states))
         self._updates = 0
 
     def update(self, pair_rates: np.ndarray, mutation_rate: float) -> None:
@@ -157,7 +157,9 @@ class SequenceChain(ClockChain):
         tree = (self.clock, self.nodes, self._histories)
         move_given_rates(*tree, self._model, self._quartet, self._exchanges)
         room = (self._model.rates, self._sites.states, self._crossings)
-        sweep_sequences(*tree, self.lineages, self.inexact, *room, pair_rates, self.passes)
+        sweep_sequences(
+            *tree, self.lineages, self.inexact, *room, pair_rates, self.passes, self.slides
+        )
 
 
 @kernel
@@ -210,9 +212,10 @@ def move_model(
 ) -> None:
     length = lengths[root_of(nodes), 1]
     tally(nodes, lengths, histories, patterns, tallies)
-    move_parameters(histories, model, tallies, length, kind)
+    move_site_rates(histories, model, tallies, length)
+    move_exchangeabilities(model, tallies, kind)
     derive_all(model)
-    draw_categories(nodes, order, histories, model, tallies, length)
+    weigh_tree(nodes, order, histories, model, tallies)
 
 
 @kernel
@@ -241,11 +244,13 @@ def sweep_sequences(
     crossings: np.ndarray,
     pair_rates: np.ndarray,
     passes: int,
+    slides: int,
 ) -> None:
     clock = clocks[0]
     index_events(lineages, nodes, pair_rates)
     for _ in range(passes):
         regraft_subtrees(clock, nodes, lineages, histories, rates, states, crossings)
-        slide_mergers(clock, nodes, lineages)
+        for _ in range(slides):
+            slide_mergers(clock, nodes, lineages)
         slide_tips(clock, nodes, lineages, inexact)
         draw_branch_rates(clock, nodes)

@@ -2,7 +2,7 @@
 
 A subtree whose tips all show one base, or are all missing, has the same partial likelihood at
 every site. So a site costs only its mixed subtrees on the way up, and on the way down only those
-that hold a mutation.
+that hold a mutation. Gaps are long, so most mixed subtrees are as they were at the site before.
 """
 
 from typing import NamedTuple, Self
@@ -26,6 +26,8 @@ PATTERN = record_type(whole="weight partition base quiet")
 _MIXED = 5
 # Patterns are sorted into kinds this many at a time.
 _WIDTH = 64
+# The bit of `seen` for a subtree in which some tip differs from the pattern before.
+_CHANGED = 32
 _RESCALE = 1e100
 _LOG_RESCALE = np.log(_RESCALE)
 
@@ -38,7 +40,7 @@ class Pruning(NamedTuple):
         messages: (kinds, categories, 4) the likelihood of a subtree, given the base above its
             branch. That of the mixed kind is for the site at hand.
         rescalings: (kinds,) how often each was multiplied by `_RESCALE`.
-        seen: (_WIDTH,) a bit for each state among the subtree's tips.
+        seen: (_WIDTH,) a bit for each state among the subtree's tips, and `_CHANGED`.
         stack: (2,).
         weights: (categories x 4,).
     """
@@ -114,7 +116,7 @@ def redraw_patterns(
             _pass_up(nodes, work, node, kind, kind, kind)
     for start in range(first, last, _WIDTH):
         width = min(_WIDTH, last - start)
-        _note_states(nodes, order, states, work.seen, start, width)
+        _note_states(nodes, order, states, work.seen, start, width, start == first)
         for column in range(width):
             _prune_mixed(nodes, work, column)
             _draw_sites(nodes, lengths, histories, model, work, column, patterns, start + column)
@@ -128,13 +130,18 @@ def _note_states(
     seen: np.ndarray,
     start: int,
     width: int,
+    afresh: bool,
 ) -> None:
     for position in range(len(order) - 1, -1, -1):
         node = order[position]
         if node < tip_count(nodes):
             own = states[node, start : start + width]
-            for column in range(width):
-                seen[node, column] = 1 << own[column]
+            differs = afresh or own[0] != states[node, start - 1]
+            seen[node, 0] = (1 << own[0]) | _CHANGED * differs
+            for column in range(1, width):
+                seen[node, column] = (1 << own[column]) | _CHANGED * (
+                    own[column] != own[column - 1]
+                )
         else:
             left, right = nodes[node].left, nodes[node].right
             for column in range(_WIDTH):
@@ -143,21 +150,26 @@ def _note_states(
 
 @jitable
 def _kind(seen: np.uint8) -> int:
-    bits = int(np.int64(seen))
+    bits = int(np.int64(seen)) & (_CHANGED - 1)
     if bits & (bits - 1):
         return _MIXED
     return MISSING if bits == 16 else (bits >> 1) - (bits >> 3)
 
 
 @jitable
+def _is_stale(seen: np.uint8) -> bool:
+    return bool(seen & _CHANGED) and _kind(seen) == _MIXED
+
+
+@jitable
 def _prune_mixed(nodes: np.ndarray, work: Pruning, column: int) -> None:
     listed, seen, root = work.stack, work.seen, root_of(nodes)
     listed[0, 0], done = root, 0
-    count = 1 if _kind(seen[root, column]) == _MIXED else 0
+    count = 1 if _is_stale(seen[root, column]) else 0
     while done < count:
         node = nodes[listed[done, 0]]
         for child in (node.left, node.right):
-            if _kind(seen[child, column]) == _MIXED:
+            if _is_stale(seen[child, column]):
                 listed[count, 0] = child
                 count += 1
         done += 1

@@ -20,11 +20,11 @@ class Substitution(NamedTuple):
     """Arrays have a first axis of partitions, but for the last.
 
     Attributes:
-        parameters: (8,) from which `derive` fills the rest.
+        parameters: (8,) from which `derive_all` fills the rest.
         frequencies: (4,).
         shares: () of all sites.
         rates: (4, 4) the rate matrix, of mean rate 1.
-        site_rates: (categories,) those of the gamma times that of the partition.
+        site_rates, log_site_rates: (categories,) those of the gamma times that of the partition.
         jump_rate: () the highest rate at which a base changes.
         jumps: (MOST_JUMPS, 4, 4) the powers of I + rates / jump_rate. A site that jumps at that
             rate, often to its own base, follows the model (uniformisation).
@@ -36,6 +36,7 @@ class Substitution(NamedTuple):
     shares: np.ndarray
     rates: np.ndarray
     site_rates: np.ndarray
+    log_site_rates: np.ndarray
     jump_rate: np.ndarray
     jumps: np.ndarray
     gamma_table: np.ndarray
@@ -45,11 +46,10 @@ class Substitution(NamedTuple):
         cls, parameters: np.ndarray, frequencies: np.ndarray, shares: np.ndarray, categories: int
     ) -> Self:
         """With nothing derived yet."""
-        shapes = [(4, 4), (categories,), (), (MOST_JUMPS, 4, 4)]
-        rates, site_rates, jump_rate, jumps = (np.zeros((len(shares), *x)) for x in shapes)
-        table = _gamma_table(categories)
-        return cls(
-            parameters.copy(), frequencies, shares, rates, site_rates, jump_rate, jumps, table
+        shapes = [(4, 4), (categories,), (categories,), (), (MOST_JUMPS, 4, 4)]
+        derived = [np.zeros((len(shares), *shape)) for shape in shapes]
+        return cls._make(
+            [parameters.copy(), frequencies, shares, *derived, _gamma_table(categories)]
         )
 
 
@@ -65,11 +65,9 @@ _FIRST_LOG_ALPHA, _LOG_ALPHA_STEP = _LOG_ALPHAS[0], _LOG_ALPHAS[1] - _LOG_ALPHAS
 
 
 @jitable
-def derive(model: Substitution, partition: int) -> None:
-    """The rate matrix and the rates of the categories."""
+def derive_rates(model: Substitution, partition: int) -> None:
     own, rates = model.parameters[partition], model.rates[partition]
-    frequencies, table = model.frequencies[partition], model.gamma_table
-    pair, mean = 0, 0.0
+    frequencies, pair, mean = model.frequencies[partition], 0, 0.0
     for i in range(4):
         for j in range(i + 1, 4):
             rates[i, j], rates[j, i] = own[pair] * frequencies[j], own[pair] * frequencies[i]
@@ -80,6 +78,11 @@ def derive(model: Substitution, partition: int) -> None:
         rates[i, i] = -(rates[i, 0] + rates[i, 1] + rates[i, 2] + rates[i, 3])
         for j in range(4):
             rates[i, j] /= mean
+
+
+@jitable
+def derive_site_rates(model: Substitution, partition: int) -> None:
+    own, table = model.parameters[partition], model.gamma_table
     place = (np.log(own[ALPHA]) - _FIRST_LOG_ALPHA) / _LOG_ALPHA_STEP
     place = min(max(place, 0.0), len(table) - 1.001)
     row = int(place)
@@ -87,13 +90,15 @@ def derive(model: Substitution, partition: int) -> None:
         low, high = table[row, category], table[row + 1, category]
         relative = low + (place - row) * (high - low)
         model.site_rates[partition, category] = relative * own[PARTITION_RATE]
+        model.log_site_rates[partition, category] = np.log(relative * own[PARTITION_RATE])
 
 
 @kernel
 def derive_all(model: Substitution) -> None:
     """Fill every array from the parameters."""
     for partition in range(len(model.shares)):
-        derive(model, partition)
+        derive_rates(model, partition)
+        derive_site_rates(model, partition)
         _derive_jumps(model, partition)
 
 

@@ -11,6 +11,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PyTree
 
+# A quarter turn forgets its start. A longer one ends beyond the mean, which speeds up whatever
+# alternates with this move.
+QUARTER_TURN, OVERSHOOT = (0.8, 2.0), (1.4, 2.8)
 _MAX_STEPS = 32
 _DIVERGENT_ERROR = 1000.0
 
@@ -38,14 +41,16 @@ def hamiltonian_move(
     momentum: PyTree,
     step_size: Array,
     noise: Float[Array, " 3"],
+    angles: tuple[float, float] = QUARTER_TURN,
 ) -> Transition:
-    """One trajectory of random length, about a quarter turn where `scales` are the target's own.
+    """One trajectory of random length, between the `angles` where `scales` are the target's own.
 
     `position`, `scales` and the standard normal `momentum` are pytrees of one structure. A
     coordinate of scale zero stays where it is.
     """
     size = step_size * (0.6 + 0.8 * noise[0])
-    steps = jnp.clip(jnp.ceil((0.8 + 1.2 * noise[1]) / step_size), 1, _MAX_STEPS).astype(int)
+    angle = angles[0] + (angles[1] - angles[0]) * noise[1]
+    steps = jnp.clip(jnp.ceil(angle / step_size), 1, _MAX_STEPS).astype(int)
     evaluate = jax.value_and_grad(log_density, has_aux=True)
 
     def leap(index: Array, carry: tuple[PyTree, ...]) -> tuple[PyTree, ...]:

@@ -32,7 +32,7 @@ from jaxcoal.models.datasets import prefixed
 from jaxcoal.runtime.compilation import bound, compiled
 from jaxcoal.runtime.settings import Settings
 
-_STRETCH_ACCEPTANCE = 0.4
+_STRETCH_ACCEPTANCE = 0.6
 
 
 @dataclass(frozen=True)
@@ -63,9 +63,9 @@ class Hosting:
             trees=[x._replace(hosted=None) if i in chains else x for i, x in enumerate(state.trees)]
         )
         turns = _Turns(posterior, tuning, key, like, list(chains.values()), random, self.settings)
-        replies, described, kept = [], [], []
+        replies, described, kept, sweeps = [], [], [], int(tuning.sweeps)
         for draw in range(BLOCK):
-            for _ in range(int(tuning.sweeps)):
+            for _ in range(sweeps):
                 turns.take(learning)
             replies.append(turns.reply)
             stretches = [chain.propose(0.0) for chain in chains.values()]
@@ -104,12 +104,14 @@ class _Turns:
         ends = self._size + np.cumsum(sizes)
         self._rates = [slice(end - size, end - 1) for end, size in zip(ends, sizes, strict=True)]
         self._chains, self._random = chains, random
+        # Stretches keep their direction until one is refused (Gustafson 1998).
+        self._direction = random.choice([-1.0, 1.0])
         offer = np.zeros(self._size + 4 * sum(sizes) + 2)
         self._compiled_turn = bound(_turn, settings, posterior, tuning, key, like, offer)
 
     def take(self, learning: float) -> None:
         """Move every hosted genealogy, and then all the rest."""
-        log_factor = math.exp(self.log_stretch) * self._random.standard_normal()
+        log_factor = self._direction * math.exp(self.log_stretch + self._random.random() - 0.5)
         log_ratio, parts = self._random.standard_exponential(), [self.reply[: self._size]]
         for chain, rates in zip(self._chains, self._rates, strict=True):
             chain.update(self.reply[rates], self.reply[rates.stop])
@@ -122,6 +124,7 @@ class _Turns:
         accepted = self.reply[self._rates[-1].stop + 1]
         for chain in self._chains if accepted else ():
             chain.accept()
+        self._direction *= 1.0 if accepted else -1.0
         self.log_stretch = min(self.log_stretch + learning * (accepted - _STRETCH_ACCEPTANCE), 1.0)
 
 
@@ -147,7 +150,9 @@ def _turn(
         size = 2 * state.trees[index].tallies.size
         both = offer[first : (first := first + size)].reshape(2, 2, -1)
         present[index], stretched[index] = HeldTrees(both[0]), HeldTrees(both[1])
-    moved, change = follow_stretch(posterior, tuning.given_times, state.position, present, stretched)
+    moved, change = follow_stretch(
+        posterior, tuning.given_times, state.position, present, stretched
+    )
     # The host has taken the log of a uniform from the ratio.
     log_ratio += change
     position, trees = jax.tree.map(

@@ -12,7 +12,12 @@ from jaxtyping import Array, Float
 
 from jaxcoal.genealogy.base import Events, Waits
 from jaxcoal.inference.mcmc.gibbs.coordinates import Coordinates
-from jaxcoal.inference.mcmc.gibbs.hamiltonian import Transition, hamiltonian_move
+from jaxcoal.inference.mcmc.gibbs.hamiltonian import (
+    OVERSHOOT,
+    QUARTER_TURN,
+    Transition,
+    hamiltonian_move,
+)
 from jaxcoal.inference.mcmc.gibbs.links import JointPosterior
 
 
@@ -39,7 +44,11 @@ def move_sizes(
         return value + log_determinant + sum(map(Events.log_density, events, vectors)), position
 
     white = coordinates.white(position)
-    return hamiltonian_move(log_density, white, 1.0, noise.momentum, step_size, noise.uniforms)
+    # Hosted genealogies have no waits, so this move is all that their N(t) has.
+    angles = OVERSHOOT if posterior.held else QUARTER_TURN
+    return hamiltonian_move(
+        log_density, white, 1.0, noise.momentum, step_size, noise.uniforms, angles
+    )
 
 
 def move_sizes_and_times(

@@ -29,6 +29,8 @@ from jaxcoal.runtime.threads import map_chains
 _WINDOWS = ((1, 1), (2, 1), (4, 1), (4, 2), (4, 4), (4, 8), (4, 16))
 # Hosted genealogies may have thousands of tips, and take far longer to forget their start.
 _LONG_WINDOWS = (*_WINDOWS, (4, 32), (4, 64), (4, 128))
+# A block begins by setting the hosted chains up anew, so it must be long enough to repay that.
+_FEWEST_HOSTED_SWEEPS = 5
 _SETTLED_RHAT = 1.2
 # The joint move's gradient jumps as events cross cells, so a high acceptance costs too many steps.
 _JOINT_ACCEPTANCE = 0.75
@@ -69,7 +71,9 @@ class GibbsWarmUp:
         self._tune_steps(tuning, sweeps)
         # Keep about five draws for each effective one.
         per_effective = sweeps * positions[..., 0].size / max(ess, 1.0)
-        return tuning._replace(sweeps=np.int32(np.clip(per_effective / 5, 1, windows[-1][1])))
+        fewest = _FEWEST_HOSTED_SWEEPS if self.posterior.held else 1
+        sweeps = np.clip(per_effective / 5, fewest, windows[-1][1])
+        return tuning._replace(sweeps=np.int32(sweeps))
 
     def shorten_steps(self, tuning: Tuning, acceptance: float) -> None:
         """Tune the move of the sites alone for a higher acceptance rate."""
@@ -78,8 +82,11 @@ class GibbsWarmUp:
 
     def _tune_steps(self, tuning: Tuning, sweeps: int) -> None:
         self._window(tuning, 2, sweeps, 0.25 / math.sqrt(sweeps))
-        log_steps = np.mean([state.log_steps for state in self.states], axis=0)
-        self.states = [state._replace(log_steps=log_steps) for state in self.states]
+        pooled = {
+            name: np.mean([getattr(state, name) for state in self.states], axis=0)
+            for name in ("log_steps", "log_stretch")
+        }
+        self.states = [state._replace(**pooled) for state in self.states]
 
     def _window(self, tuning: Tuning, blocks: int, sweeps: int, learning: float) -> PyTree:
         """Positions, draws and evidence, each (chains, draws, ...)."""
