@@ -18,6 +18,8 @@ class MutationTree:
         mutations: (nodes,) whole numbers, on the branch above each node; 0 at the root.
         sequence_length: the number of sites that they are spread over.
         rooted: False if the root is only where the file happened to start.
+        counted: False if the mutations are a guess from a dated tree's lengths. Their rate then
+            means nothing, and `sequence_length` is such that a rate of 1 gives the tree's times.
     """
 
     tips: DatedTips
@@ -25,6 +27,7 @@ class MutationTree:
     mutations: np.ndarray
     sequence_length: float
     rooted: bool
+    counted: bool = True
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

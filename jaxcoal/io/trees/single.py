@@ -12,6 +12,7 @@ from jaxcoal.data import Data, Genealogies, Tree
 from jaxcoal.data.base import UNITS_PER_YEAR
 from jaxcoal.data.branch_lengths import sign_of_counts, sign_of_mutations
 from jaxcoal.data.dated_tips import DatedTips
+from jaxcoal.data.mutation_trees import MutationTree
 from jaxcoal.errors import InputError
 from jaxcoal.io.sample_dates import SampleDates, dates_in_names, is_node_data
 from jaxcoal.io.source import Source
@@ -24,10 +25,17 @@ from jaxcoal.io.trees.branches import Branches, count_listed, counted
 from jaxcoal.io.trees.calendar import calendar_of, own_dates
 from jaxcoal.io.trees.divergence import divergence_tree
 from jaxcoal.io.trees.timed import Timed
+from jaxcoal.phylogeny.ties import guessed_mutations, has_many_ties
 
 _LISTED = re.compile(r'[&,:]\s*mutations\s*=\s*("[^"]*"|\w+)', re.IGNORECASE)
 # TreeTime prints dates to 0.01 years.
 _SLACK = 3 * DAY
+_GUESSED = (
+    "The tree has many tied coalescences and no mutations. So that a fit can resolve the ties, "
+    "mutations were guessed from the branch lengths. The guess is rough, and keeps any error of "
+    "the program that dated the tree. It is better to give the alignment, or the divergence tree "
+    "with --dates and --sequence-length."
+)
 
 
 def one_tree(written: Newick, each: Timed, dating: Dating, sequence_length: float | None) -> Data:
@@ -59,13 +67,17 @@ def with_mutations(
     dates: Mapping[str, Date],
     sequence_length: float | None,
 ) -> Genealogies:
-    """Add to one dated tree the mutations that its file gives, and the `dates` that are vague."""
+    """Add to one dated tree the mutations that its file gives, and the `dates` that are vague.
+
+    If it gives none and has many ties, they are guessed.
+    """
     if branches and branches.can_be_counted(sequence_length):
         whole = branches.of_tips(np.ones(len(branches.names), bool))
         tree, notes, warnings = counted(whole, _tips(data, dates), sequence_length, rooted=True)
         return replace(
             data, mutation_tree=tree, notes=data.notes + notes, warnings=data.warnings + warnings
         )
+    data = _with_guess(data, dates)
     if branches:
         note = (
             "The file gives divergence per site. With sequence_length (--sequence-length), the fit "
@@ -111,6 +123,29 @@ def _is_undated(
     if listed is not None:
         return disagree or sign_of_mutations(each.tree) is not None
     return lengths.are_whole and sign_of_counts(each.tree, strict=not disagree) is not None
+
+
+def _with_guess(data: Genealogies, dates: Mapping[str, Date]) -> Genealogies:
+    """Mutations guessed from the lengths let a fit move the nodes, and so undo the ties."""
+    (tree,) = data.trees
+    tips = len(tree.names)
+    if not np.ptp(tree.sample_times) or (data.time_unit is None and sign_of_mutations(tree)):
+        return data
+    timed = _branches(tree, tree.time[tree.parent] - tree.time, "").of_tips(np.ones(tips, bool))
+    shape = timed.parent, timed.lengths, tips
+    guess = guessed_mutations(*shape) if has_many_ties(*shape) else None
+    # The fit finds the time scale anew from the dates, which must span a mutation for that.
+    if guess is None or guess.rate * np.ptp(tree.sample_times) < 1:
+        return data
+    guessed = MutationTree(
+        tips=_tips(data, dates),
+        parent=timed.parent,
+        mutations=guess.mutations,
+        sequence_length=guess.rate,
+        rooted=True,
+        counted=False,
+    )
+    return replace(data, mutation_tree=guessed, warnings=(*data.warnings, _GUESSED))
 
 
 def _tips(data: Genealogies, dates: Mapping[str, Date]) -> DatedTips:
