@@ -22,6 +22,7 @@ BENCHMARKS: dict[str, tuple[list[str], list[str]]] = {
     "hmm_speed": ([], ["--quick"]),
     "dical": (["job"], ["--quick"]),
     "tajima_speed": ([], ["--quick"]),
+    "alignments": (["speed"], ["dengue4", "--seconds", "120"]),
     "readers": ([], ["--quick"]),
     "batch": ([], ["--quick"]),
 }

@@ -18,13 +18,17 @@ from scipy import stats
 
 import jaxcoal
 from jaxcoal import simulate
-from jaxcoal.data import Data
+from jaxcoal.data import Data, Haplotypes
+from jaxcoal.data.alignments import MISSING, Alignment
+from jaxcoal.data.dated_tips import DatedTips
+from jaxcoal.data.mutation_trees import DivergenceTree, MutationTree
 from jaxcoal.models.base import Frame, GridPrior
 from jaxcoal.models.priors.walks import RandomWalk
+from jaxcoal.phylogeny.topology import children_first
 
 SIZE = 5_000.0
 STARTS = SIZE * np.array([0, 0.05, 0.15, 0.35, 0.7, 1.4])
-LOG_RATE = (np.log(2e-7), 0.5)
+LOG_RATE, LOG_CLOCK_RATE = (np.log(2e-7), 0.5), (np.log(5e-6), 0.5)
 
 
 class FixedWalk(GridPrior):
@@ -76,16 +80,70 @@ def joint(truth: Any, seed: int, nuclear: Callable[[Any, int], Data], **rates: f
     }
 
 
+def alignment(truth: Any, seed: int, *, relaxed: bool = False, counts: bool = False) -> Data:
+    """16 dated sequences, a quarter of them of inexact date, with gaps and HKY with gamma rates.
+
+    With `counts`, the true tree with Poisson mutations instead, unrooted and with its polytomies.
+    """
+    random, tips, sites = np.random.default_rng([2027, seed]), 16, 300
+    youngest = np.linspace(0, SIZE, tips)
+    oldest = youngest + SIZE / 2 * (np.arange(tips) % 4 == 1)
+    dated = DatedTips(tuple(map(str, range(tips))), youngest, oldest)
+    (tree,) = simulate.genealogies(
+        truth, random.uniform(youngest, oldest), seed=seed, topologies=True
+    ).trees
+    lengths = (tree.time[tree.parent] - tree.time) * (tree.parent >= 0) * clock_rate(seed)
+    if relaxed:
+        variance = random.exponential(1 / 3) ** 2
+        lengths *= random.gamma(1 / variance, variance, len(lengths))
+    if counts:
+        mutations = random.poisson(lengths * sites)
+        shape = {"parent": tree.parent, "mutations": mutations, "rooted": False}
+        return DivergenceTree(
+            mutation_tree=MutationTree(tips=dated, sequence_length=sites, **shape), ploidy=1
+        )
+    states = _evolve(tree.parent, lengths, sites, random)[:tips]
+    for tip in range(0, tips, 2):
+        states[tip, random.integers(sites) :][: sites // 3] = MISSING
+    empty = Haplotypes.from_matrix(np.zeros((tips, 0)), sites, sample_times=dated.times, ploidy=1)
+    return replace(empty, alignment=Alignment(tips=dated, states=states))
+
+
+def _evolve(
+    parent: np.ndarray, lengths: np.ndarray, sites: int, random: np.random.Generator
+) -> np.ndarray:
+    """(nodes, sites) bases, with kappa and alpha from their priors and equal frequencies."""
+    kappa, alpha = random.lognormal(1, 1.25), random.exponential(0.5)
+    medians = np.maximum(stats.gamma.ppf((np.arange(4) + 0.5) / 4, max(alpha, 1e-3)), 1e-300)
+    speeds, states = (
+        random.choice(medians / medians.mean(), sites),
+        np.zeros((len(parent), sites), np.uint8),
+    )
+    for node in children_first(parent)[::-1]:
+        states[node] = states[parent[node]] if parent[node] >= 0 else random.integers(4, size=sites)
+        # With A, C, G and T as 0 to 3, a transition flips the high bit alone.
+        for bits, share in ((2, kappa), (1, 1), (3, 1)):
+            changes = random.poisson(speeds * lengths[node] * share / (kappa + 2))
+            states[node] ^= (bits * (changes % 2)).astype(np.uint8)
+    return states
+
+
+def clock_rate(seed: int) -> float:
+    return float(np.random.default_rng([2028, seed]).lognormal(*LOG_CLOCK_RATE))
+
+
 class Case(NamedTuple):
     likelihood: str | None
     simulate: Callable[[Any, int], Any]
     methods: tuple[str, ...]
-    options: dict[str, float]
+    options: dict[str, Any]
 
 
 SAMPLERS = ("nuts", "split-hmc", "slice", "coordinate-slice")
 RATE = {"recombination_rate": 1e-8}
 RATES = RATE | {"mutation_rate": 4e-8}
+STRICT = {"mutation_rate": dist.LogNormal(*LOG_CLOCK_RATE)}
+RELAXED = STRICT | {"clock": "relaxed"}
 # The marginal and diCal likelihoods are the density of no process, so they have no exact ranks.
 CASES = {
     "kingman": Case("kingman", tree, (*SAMPLERS, "laplace"), {}),
@@ -95,6 +153,14 @@ CASES = {
     "hmm": Case("hmm", genome, ("surrogate",), RATES),
     "haplotypes_and_tree": Case(None, partial(joint, nuclear=tree), ("tajima",), {}),
     "haplotypes_and_genome": Case(None, partial(joint, nuclear=genome, **RATES), ("tajima",), {}),
+    "alignment": Case("substitution", alignment, ("gibbs",), STRICT),
+    "relaxed_alignment": Case(
+        "substitution", partial(alignment, relaxed=True), ("gibbs",), RELAXED
+    ),
+    "counts": Case("mutations", partial(alignment, counts=True), ("gibbs",), STRICT),
+    "relaxed_counts": Case(
+        "mutations", partial(alignment, counts=True, relaxed=True), ("gibbs",), RELAXED
+    ),
     # Short, since these samplers evaluate the exact likelihood at every step.
     "short_hmm": Case("hmm", partial(genome, length=3e5), SAMPLERS, RATES | {"states": 16}),
 }
@@ -123,8 +189,12 @@ def ranks(name: str, method: str, replicates: int) -> Iterator[np.ndarray]:
         effort = {"method": method, "chains": 2, "min_ess": 100}
         draws = jaxcoal.fit(data, seed=seed, **model, **effort, **case.options).draws
         below = _quantities(draws["log_size"], draws["scale"]) < _quantities(log_size, scale)
-        if "mito_mutation_rate" in draws:
-            below = np.dstack([below, draws["mito_mutation_rate"] < mitochondrial_rate(seed)])
+        for rate, true in (
+            ("mito_mutation_rate", mitochondrial_rate),
+            ("mutation_rate", clock_rate),
+        ):
+            if rate in draws:
+                below = np.dstack([below, draws[rate] < true(seed)])
         yield below.mean(axis=(0, 1))
 
 

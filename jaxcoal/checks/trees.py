@@ -28,7 +28,8 @@ _OUTGROUP_FACTOR, _LEAST_TIPS = 10, 10
 
 def examine(data: Genealogies) -> Examination:
     """Check the times, and the clock if the tree shows what it was dated from."""
-    clock = [] if data.mutation_tree is None else [examine_clock(data.mutation_tree, data)]
+    tree = data.mutation_tree
+    clock = [examine_clock(tree, data)] if tree is not None and tree.counted else []
     return Examination.of([_examine_times(data), *clock])
 
 

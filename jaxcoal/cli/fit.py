@@ -12,6 +12,7 @@ from jaxcoal.cli.fit_options import METHOD, MODEL, OUTPUT, RUNNING
 from jaxcoal.cli.input_options import INPUT
 from jaxcoal.cli.options import given, sectioned
 from jaxcoal.cli.screen import Screen, complain
+from jaxcoal.data.base import IfTimesKnown
 from jaxcoal.fitting.from_files import read_for
 from jaxcoal.results import Fit
 from jaxcoal.results.quantities import headlines
@@ -39,7 +40,9 @@ def command(inputs: tuple[str, ...], out: Path, force: bool, quiet: bool, **valu
         data, read_options = read_for(inputs, given(values, INPUT), values["method"])
         reading = time.perf_counter() - start
         screen.say(f"Read {data.describe()}.")
-        _remark(screen, data.notes, data.warnings)
+        # Only the fit knows whether remarks on a tree's times still apply.
+        said = [x for x in (*data.notes, *data.warnings) if not isinstance(x, IfTimesKnown)]
+        _remark(screen, *([x for x in each if x in said] for each in (data.notes, data.warnings)))
         options = given(values, MODEL + METHOD + RUNNING)
         options["checkpoint"] = checkpoint
         fit = jaxcoal.fit(data, progress=screen.progress, announce=screen.say, **options)
@@ -49,8 +52,8 @@ def command(inputs: tuple[str, ...], out: Path, force: bool, quiet: bool, **valu
         discard(checkpoint)
         _remark(
             screen,
-            [note for note in fit.run["notes"] if note not in data.notes],
-            [warning for warning in fit.run["warnings"] if warning not in data.warnings],
+            [note for note in fit.run["notes"] if note not in said],
+            [warning for warning in fit.run["warnings"] if warning not in said],
         )
         _conclude(screen, fit, out)
 

@@ -19,7 +19,7 @@ from jaxcoal.errors import InputError
 from jaxcoal.fitting.choices import Choices, Decision, decide
 from jaxcoal.fitting.fallback import with_fallback
 from jaxcoal.fitting.pooling import common_grid, pool
-from jaxcoal.fitting.record import assemble, suspects
+from jaxcoal.fitting.record import assemble, standing, suspects
 from jaxcoal.fitting.solving import solve
 from jaxcoal.fitting.summaries import Summaries
 from jaxcoal.inference.estimate import Estimate
@@ -165,7 +165,7 @@ def fit(
         likelihood=likelihood,
         options={name: arguments[name] for name in OPTIONS if arguments[name] is not None},
     )
-    summaries = Summaries(growth_window, bool(marginal_likelihood))
+    summaries = Summaries(growth_window, bool(marginal_likelihood), shuffle_dates)
     began, data = time.perf_counter(), as_data(data)
     if table := checksums_of([], [covariates]):
         data = replace(data, sources=(*data.sources, *table))
@@ -183,7 +183,7 @@ def fit(
         decisions = with_fallback(decide_all, data, choices)
         if announce is not None:
             announce(_explain(decisions[0]))
-        with _looking_at([*data.warnings, *examination.warnings]):
+        with _looking_at(standing([*data.warnings, *examination.warnings], decisions[0].problem)):
             estimate = _solve_all(decisions, settings)
         summaries.compute(estimate, decisions, settings)
     settings.seconds["sample"] = time.perf_counter() - began - settings.seconds["compile"]

@@ -10,9 +10,12 @@ import numpy as np
 import jaxcoal
 from jaxcoal.checks import Examination
 from jaxcoal.data import Data
-from jaxcoal.data.base import Alert
+from jaxcoal.data.base import Alert, AlertIfRateUnknown, IfTimesKnown
 from jaxcoal.fitting.choices import Decision
 from jaxcoal.inference.estimate import Estimate
+from jaxcoal.inference.problem import Problem
+from jaxcoal.likelihoods.clock import UnderClock
+from jaxcoal.models.datasets import labelled
 from jaxcoal.results import Fit
 from jaxcoal.results.quantities import Record, root_dates, scalars
 from jaxcoal.results.wording import HEADLINE_PARAMETERS
@@ -31,7 +34,8 @@ def assemble(
     problem, plan = decision.problem, decision.problem.plan
     prior, labels = problem.prior, problem.findings.labels
     notes, warnings = prior.remarks()
-    of_data = [*data.warnings, *examination.warnings]
+    of_data = standing([*data.warnings, *examination.warnings], problem)
+    notes = [*standing([*data.notes, *examination.notes], problem), *plan.notes, *notes]
     blame = [] if estimate.converged else suspects(of_data)
     warnings = [*of_data, *plan.warnings, *warnings, *blame, *estimate.warnings]
     run = {
@@ -65,9 +69,9 @@ def assemble(
         "min_ess": estimate.min_ess,
         "max_rhat": estimate.max_rhat,
         "divergences": int(np.sum(estimate.stats.get("diverging", 0))),
-        "notes": [*data.notes, *examination.notes, *plan.notes, *notes, *estimate.notes],
+        "notes": [*notes, *estimate.notes],
         "warnings": warnings,
-        "alerts": [each.headline for each in warnings if isinstance(each, Alert)],
+        "alerts": list(dict.fromkeys(x.headline for x in warnings if isinstance(x, Alert))),
         "data_checks": examination.facts,
         "seconds": settings.seconds,
         "details": {**plan.details, **estimate.details},
@@ -97,6 +101,24 @@ def estimated(estimate: Estimate, run: Record) -> dict[str, object]:
     parameters = {name: _interval(x, estimate.point.get(name)) for name, x in columns.items()}
     headlines = {name: parameters[name] for name in HEADLINE_PARAMETERS if name in parameters}
     return {"parameters": parameters, **headlines}
+
+
+def standing(remarks: Sequence[str], problem: Problem) -> list[str]:
+    """Those on the data that still apply, given how each data set is fitted."""
+
+    def is_moot(remark: str, name: str) -> bool:
+        dataset = problem.datasets[name]
+        is_dated = issubclass(dataset.family, UnderClock)
+        if isinstance(remark, AlertIfRateUnknown):
+            return not is_dated or "mutation_rate" in dataset.options
+        return is_dated and isinstance(remark, IfTimesKnown)
+
+    leads = {name: labelled(name, "") for name in problem.datasets}
+    return [
+        remark
+        for remark in remarks
+        if not any(remark.startswith(x) and is_moot(remark, name) for name, x in leads.items())
+    ]
 
 
 def suspects(warnings: Sequence[str]) -> list[str]:

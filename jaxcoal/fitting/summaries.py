@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from jaxcoal.data import Genealogies
 from jaxcoal.errors import InputError
-from jaxcoal.fitting import evidence
+from jaxcoal.fitting import clock_rate, evidence
 from jaxcoal.fitting.choices import Decision
 from jaxcoal.fitting.pointwise import add_pointwise
 from jaxcoal.fitting.predictive import add_checks
@@ -22,12 +22,15 @@ class Summaries:
 
     growth_window: float | None
     marginal_likelihood: bool
+    shuffle_dates: int | None = None
 
     def check(self, decisions: list[Decision], settings: Settings) -> None:
         """Refuse what cannot be had, before the sampling."""
         first = decisions[0]
         if self.growth_window is not None:
             check_window(self.growth_window, first.problem.grid.end)
+        if self.shuffle_dates is not None:
+            clock_rate.check_shuffles(self.shuffle_dates, first.problem)
         if self.marginal_likelihood:
             if len(decisions) > 1:
                 raise InputError(
@@ -44,8 +47,9 @@ class Summaries:
             return
         if method.smooths:
             add_pointwise(estimate, problem, settings)
+        clock_rate.add_rates(estimate, problem, self.shuffle_dates, settings)
         # A whole model may observe the trees under another history than the one it returns.
-        if problem.model.shared and isinstance(problem.data, Genealogies):
+        if problem.model.shared and isinstance(problem.data, Genealogies) and not problem.latent:
             add_checks(estimate, problem.data, problem.knots, problem.findings.on_grid)
 
     def finish(self, fit: Fit) -> Fit:

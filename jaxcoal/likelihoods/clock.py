@@ -116,7 +116,18 @@ class MutationCounts(UnderClock):
             raise InputError(
                 f"{data.describe()} shows no mutations", "Leave out --likelihood mutations."
             )
-        model = {"substitution": None, "gamma_categories": 1, "partitions": [], "clock": clock}
+        if not tree.counted and mutation_rate is not None:
+            raise InputError(
+                f"{data.describe()} lists no mutations, so a mutation rate does not apply",
+                "Leave it out, or give the alignment or the divergence tree.",
+            )
+        model: dict[str, object] = {
+            "substitution": None,
+            "gamma_categories": 1,
+            "partitions": [],
+            "clock": clock,
+        }
+        model["guessed_mutations"] = not tree.counted
         return replace(
             _plan(data, tree, mutation_rate, clock),
             reason=(
@@ -129,6 +140,12 @@ class MutationCounts(UnderClock):
     @classmethod
     def sample_times(cls, data: Genealogies | DivergenceTree) -> list[np.ndarray] | None:
         return None if data.mutation_tree is None else [np.sort(data.mutation_tree.tips.times)]
+
+
+def is_guessed(data: Data) -> bool:
+    """Whether a tree's mutations are only a guess from its times."""
+    tree = getattr(data, "mutation_tree", None)
+    return tree is not None and not tree.counted
 
 
 def _plan(data: Data, tree: MutationTree, given: ArrayLike | None, clock: str) -> Plan:
@@ -158,5 +175,5 @@ def _plan(data: Data, tree: MutationTree, given: ArrayLike | None, clock: str) -
 def _one_rate(given: ArrayLike) -> float:
     rate = np.asarray(given, float)
     if rate.size != 1 or not 0 < rate.item() < np.inf:
-        raise InputError(f"the mutation rate is {given}", "Give one number above zero.")
+        raise InputError(f"the mutation rate is {rate}", "Give one number above zero.")
     return rate.item()

@@ -167,8 +167,8 @@ def labelled(name: str, remark: str) -> str:
     if not name:
         return remark
     if isinstance(remark, Alert):
-        return Alert(f"{name}: {remark}", f"{name}: {remark.headline}")
-    return f"{name}: {remark}"
+        return type(remark)(f"{name}: {remark}", f"{name}: {remark.headline}")
+    return type(remark)(f"{name}: {remark}")
 
 
 def prefixed(name: str, quantity: str) -> str:

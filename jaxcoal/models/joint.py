@@ -61,4 +61,5 @@ def _rates_note(sets: Mapping[str, Dataset]) -> str:
 
 def _record(dataset: Dataset) -> dict[str, object]:
     chosen = {"likelihood": dataset.likelihood, "share": dataset.share}
-    return {**chosen, "ploidy": dataset.data.ploidy, **dataset.settings()}
+    clock = {name: x for name, x in dataset.plan.details.items() if name == "clock_model"}
+    return {**chosen, "ploidy": dataset.data.ploidy, **dataset.settings(), **clock}

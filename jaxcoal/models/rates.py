@@ -35,16 +35,22 @@ class UnknownRate(eqx.Module):
 def median_of(prior: dist.Distribution, name: str) -> float | np.ndarray:
     """The value by which a rate with this prior lays out the time grid."""
     with jax.enable_x64(True):
-        try:
-            median = np.asarray(prior.icdf(jnp.full(prior.shape(), 0.5)))
-        except (NotImplementedError, ImportError):
-            median = np.median(prior.sample(jax.random.key(0), (1001,)), axis=0)
+        median = quantiles_of(prior, np.array([0.5]))[0]
         if np.any(prior.support(-np.abs(median))) or not np.all(median > 0):
             raise InputError(
                 f"the prior of {name} allows rates below zero",
                 "Use LogNormal, Gamma or TruncatedNormal(..., low=0).",
             )
     return median if median.ndim else float(median)
+
+
+def quantiles_of(prior: dist.Distribution, levels: np.ndarray) -> np.ndarray:
+    """(levels, ...) exact where NumPyro can give them."""
+    with jax.enable_x64(True):
+        try:
+            return np.array([prior.icdf(jnp.full(prior.shape(), level)) for level in levels])
+        except (NotImplementedError, ImportError):
+            return np.quantile(prior.sample(jax.random.key(0), (1001,)), levels, axis=0)
 
 
 def in_words(prior: dist.Distribution) -> str:

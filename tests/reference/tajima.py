@@ -84,13 +84,16 @@ def probability(vectors, expected):
 def prior_trees(rng, starts, rates, dates):
     """Labelled genealogies, one for each row of (draws, cells) coalescence rates.
 
+    `dates` are (n,) or (draws, n).
     Returns (draws, 2n - 1) arrays: each node's time, its branch's length, and its tips as bits.
     """
-    draws, tips = len(rates), len(dates)
+    draws, tips = len(rates), np.shape(dates)[-1]
     rows, widths = np.arange(draws), np.diff(starts, append=np.inf)
     before = np.cumsum(np.pad(rates[:, :-1] * widths[:-1], ((0, 0), (1, 0))), axis=1)
     intensity = np.full((draws, 2 * tips - 1), np.inf)
-    intensity[:, :tips] = rates @ np.clip(np.asarray(dates) - starts[:, None], 0, widths[:, None])
+    intensity[:, :tips] = np.sum(
+        rates[:, None] * np.clip(np.asarray(dates)[..., None] - starts, 0, widths), axis=2
+    )
     time, length = np.zeros_like(intensity), np.zeros_like(intensity)
     time[:, :tips] = dates
     bits = np.tile(np.append(1 << np.arange(tips), np.zeros(tips - 1, int)), (draws, 1))

@@ -76,7 +76,8 @@ class ClockChain:
         return found | {"rate_variation": variation} if variation else found
 
     def trees(self) -> ClockState:
-        return ClockState(as_timetree(self.nodes), *self.clock[0].item(), self.parameters.copy())
+        rate, variation, reach = self.clock[0].item()
+        return ClockState(as_timetree(self.nodes), rate, variation, reach, self.parameters.copy())
 
 
 class CountsChain(ClockChain):

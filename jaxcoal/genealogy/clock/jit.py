@@ -14,7 +14,7 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable)
 
 # Counting references to arrays would take longer than most moves, so compiled code allocates none.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_OPTIONS: dict = {"_nrt": False, "error_model": "numpy"}
 
 
 def jitable(function: Function) -> Function:
@@ -70,7 +70,7 @@ def between(low: float, high: float) -> float:
 
 
 @jitable
-def pick(weights: np.ndarray) -> int:
+def pick(weights: np.ndarray | tuple[float, ...]) -> int:
     """An index, with chances in proportion to `weights`."""
     total, chosen = 0.0, 0
     for weight in weights:

@@ -73,6 +73,8 @@ def _mutation_model(model: Record) -> str:
         return (
             "node times and the order within polytomies were sampled, given the number of "
             f"mutations on each branch as a Poisson count under {clock}"
+            + ". The counts were guessed from the dated tree"
+            * bool(model.get("guessed_mutations"))
         )
     substitution = _SUBSTITUTION_MODELS.get(name, name)
     text = f"the tree was sampled together with N(t), under {clock} and {substitution}"

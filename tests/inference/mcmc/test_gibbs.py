@@ -51,8 +51,8 @@ def sample(data, rate, draws=8_000):
     problem, settings = decide(data, choices).problem, Settings(chains=2)
     dataset = problem.datasets[""]
     dataset.plan = replace(dataset.plan, size=1.0)
-    model, states = start(replace(problem, plan=dataset.plan), settings)
-    warm_up = GibbsWarmUp(model, states, settings, 0.8)
+    model, states, _ = start(replace(problem, plan=dataset.plan), settings)
+    warm_up = GibbsWarmUp(compiled(run_block, settings), model, states, settings, 0.8)
     tuning, state, blocks = jax.device_put(warm_up.run()), warm_up.states[0], []
     for number in range(draws // BLOCK):
         block = compiled(run_block, settings)(model, tuning, chain_key(0, number), state)
@@ -177,7 +177,8 @@ def test_loci_of_different_sizes_dates_rates_and_rootings_match_importance_sampl
 def test_both_sets_of_coordinates_can_be_undone():
     choices = Choices(prior=NarrowWalk(), grid=STARTS, options={"mutation_rate": 1.0})
     problem, settings = decide(Haplotypes.from_matrix(SIX, 1), choices).problem, Settings(chains=2)
-    tuning = GibbsWarmUp(*start(problem, settings), settings, 0.8).run()
+    model, states, _ = start(problem, settings)
+    tuning = GibbsWarmUp(compiled(run_block, settings), model, states, settings, 0.8).run()
     white = np.random.default_rng(3).normal(size=5)
     for coordinates in (tuning.given_times, tuning.given_shapes):
         np.testing.assert_allclose(coordinates.white(coordinates.whitening(white)[0]), white)

@@ -51,7 +51,8 @@ def test_the_check_notices_a_host_callback():
 
 
 def test_every_likelihood_has_a_case():
-    assert {name for table in LIKELIHOODS.values() for name in table} == {*CASES, "tajima"}
+    latent = {"tajima", "substitution", "mutations"}
+    assert {name for table in LIKELIHOODS.values() for name in table} == {*CASES, *latent}
 
 
 @pytest.mark.parametrize(

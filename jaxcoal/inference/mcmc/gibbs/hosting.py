@@ -97,8 +97,8 @@ class _Turns:
         random: np.random.Generator,
         settings: Settings,
     ) -> None:
-        self.reply = compiled(_first_reply, settings)(posterior, like)
-        self.reply, self.log_stretch = np.asarray(self.reply), float(like.log_stretch)
+        self.reply = np.asarray(compiled(_first_reply, settings)(posterior, like))
+        self.log_stretch = float(like.log_stretch)
         self._size, self._number = sum(map(np.size, jax.tree.leaves(like))), 0
         sizes = [len(posterior.links[index].starts) + 1 for index in posterior.held]
         ends = self._size + np.cumsum(sizes)

@@ -31,8 +31,10 @@ def follow_stretch(
     )
     scores = []
     for index, (link, genealogy) in enumerate(zip(*posterior[1:], strict=True)):
-        both = [link.events(genealogy.density(x[index], link.starts)) for x in (present, stretched)]
-        scores.append(_change_in_score(*both, vectors[index], len(link.starts)))
+        before, after = (
+            link.events(genealogy.density(x[index], link.starts)) for x in (present, stretched)
+        )
+        scores.append(_change_in_score(before, after, vectors[index], len(link.starts)))
     moved, _ = whitening(white + jnp.where(is_scale, 0.0, pull_back(scores)[0]))
     after = _log_density(posterior, moved, stretched)
     return moved, after - _log_density(posterior, position, present)
