@@ -1,12 +1,14 @@
 """Fits of dated alignments: their speed beside BEAST's, and their cost with the defaults.
 
-Run as `python -m benchmarks.alignments speed|defaults [NAME ...] [--shared DIR]`.
+Run as `python -m benchmarks.alignments speed|defaults [NAME ...] [--shared DIR]`. "large" among the
+defaults is a simulated divergence tree of 10,000 tips.
 """
 
 import argparse
 import csv
 import json
 import resource
+import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +18,7 @@ import numpyro.distributions as dist
 
 import jaxcoal
 from benchmarks.beast import ABSENT, NAMES, Speed, beast_speed
+from benchmarks.outbreak_simulations import simulate
 from jaxcoal.data.dated_tips import DatedTips
 from jaxcoal.inference.mcmc.diagnostics import ess_and_rhat
 
@@ -25,16 +28,26 @@ PARAMETERS = {
     "root_age": "tmrca",
     **{name: name for name in ("tree_length", "kappa", "alpha", "precision")},
 }
-OTHERS = ("tb_snps", "zika174", "h3n2_1441")
+OTHERS = ("tb_snps", "zika174", "h3n2_1441", "large")
 TB_CONSTANT_SITES = [758_400, 1_449_600, 1_444_200, 758_200]
 # Each takes a few CPU minutes, as BEAST's run does.
 MIN_ESS = {"dengue4": 20_000, "rsv2": 4_000, "ebola81": 4_000}
 
 
 def read(name: str, shared: Path) -> jaxcoal.data.Data:
+    if name == "large":
+        return large_tree()
     stem = shared / "data/alignments" / name
     constant = TB_CONSTANT_SITES if name == "tb_snps" else None
     return jaxcoal.read(f"{stem}.fasta.gz", dates=f"{stem}.dates.csv", constant_sites=constant)
+
+
+def large_tree(tips: int = 10_000, sites: int = 10_000) -> jaxcoal.data.Data:
+    """An outbreak with N = 10 and 20 mutations a year, as counts with their polytomies."""
+    with tempfile.TemporaryDirectory() as place:
+        simulate(folder := Path(place), 1, tips, sites, size=10.0)
+        dates = folder / "dates.tsv"
+        return jaxcoal.read(folder / "counts.nwk", dates=dates, sequence_length=sites)
 
 
 def reference(name: str, shared: Path) -> dict:
@@ -80,8 +93,9 @@ def speed(name: str, shared: Path, seconds: int, seed: int) -> None:
 
 def defaults(name: str, shared: Path, seed: int, out: Path | None) -> None:
     """The peak of memory is that of the process so far."""
+    data = read(name, shared)
     began = time.process_time()
-    fit = jaxcoal.fit(read(name, shared), seed=seed)
+    fit = jaxcoal.fit(data, seed=seed)
     seconds, peak = time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     print(f"{name}: converged {fit.converged} in {seconds:,.0f} CPU s, {peak / 1024:,.0f} MB")
     for parameter in ("mutation_rate", "tmrca"):

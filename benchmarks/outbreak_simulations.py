@@ -20,19 +20,21 @@ TIPS, SITES, RATE, SIZE = 200, 3000, 0.002, 1.0
 LAST_DAY, WINDOW, VAGUE_SHARE = datetime.date(2021, 7, 2), 0.5, 0.1
 
 
-def simulate(folder: Path, seed: int) -> None:
+def simulate(
+    folder: Path, seed: int, tips: int = TIPS, sites: int = SITES, size: float = SIZE
+) -> None:
     """Write truth.nwk, counts.nwk, dates.tsv and aligned.fasta."""
     rng = np.random.default_rng(seed)
-    times = np.append(0.0, rng.uniform(0, WINDOW, TIPS - 1))
+    times = np.append(0.0, rng.uniform(0, WINDOW, tips - 1))
     samples = [msprime.SampleSet(1, time=time) for time in times]
     ancestry = msprime.sim_ancestry(
-        samples, ploidy=1, population_size=SIZE, sequence_length=SITES, random_seed=seed
+        samples, ploidy=1, population_size=size, sequence_length=sites, random_seed=seed
     )
     mutated = msprime.sim_mutations(ancestry, rate=RATE, model="jc69", random_seed=seed)
-    tree, names = mutated.first(), [f"s{tip}" for tip in range(TIPS)]
+    tree, names = mutated.first(), [f"s{tip}" for tip in range(tips)]
     days = (LAST_DAY - datetime.timedelta(days=round(time * 365)) for time in times)
     dates = [f"{day:%Y-%m}-XX" if rng.random() < VAGUE_SHARE else str(day) for day in days]
-    sequences = mutated.alignments(reference_sequence=tskit.random_nucleotides(SITES, seed=seed))
+    sequences = mutated.alignments(reference_sequence=tskit.random_nucleotides(sites, seed=seed))
     counts = np.bincount(mutated.mutations_node, minlength=mutated.num_nodes)
     files = {
         "truth.nwk": tree.as_newick(node_labels=dict(enumerate(names)), precision=9) + "\n",

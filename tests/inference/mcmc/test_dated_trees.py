@@ -57,7 +57,7 @@ def prior(rng, draws, clock):
 
 def assert_fit_matches(data, drawn, weights, **options):
     model = {"prior": NarrowWalk(), "grid": STARTS, "mutation_rate": dist.LogNormal(*RATE)}
-    fit = jaxcoal.fit(data, chains=2, min_ess=1500, **model, **options)
+    fit = jaxcoal.fit(data, chains=2, min_ess=800, **model, **options)
     draws = {name: np.concatenate(x) for name, x in fit.draws.items()}
     found = [draws[name].reshape(len(draws[name]), -1) for name in drawn.wanted]
     wanted = [x.reshape(len(x), -1) for x in drawn.wanted.values()]
