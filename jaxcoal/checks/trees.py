@@ -181,8 +181,8 @@ def _too_close(data: Genealogies, moments: _Moments, tied: int, abrupt: np.ndarr
         texts.append(
             f"{tied:,} of the {mergers:,} coalescences ({tied / mergers:.0%}) are tied with "
             "another, as at a polytomy. Each tie reads as a brief fall of N, so swings of the "
-            "curve may be false and its band too narrow. Date the sequences with a program that "
-            "resolves every node, such as BEAST, and give its trees."
+            "curve may be false and its band too narrow. Give the alignment, or the divergence "
+            "tree with its dates, and the fit will resolve the ties."
         )
     if count >= max(_LEAST_COUNT, _NOTABLE_SHARE * mergers) or sets_present:
         texts.append(

@@ -12,7 +12,7 @@ from jaxcoal.cli.fit_options import METHOD, MODEL, OUTPUT, RUNNING
 from jaxcoal.cli.input_options import INPUT
 from jaxcoal.cli.options import given, sectioned
 from jaxcoal.cli.screen import Screen, complain
-from jaxcoal.data.base import IfTimesKnown
+from jaxcoal.data.base import IfTimesKnown, IfTimesSampled
 from jaxcoal.fitting.from_files import read_for
 from jaxcoal.results import Fit
 from jaxcoal.results.quantities import headlines
@@ -41,7 +41,11 @@ def command(inputs: tuple[str, ...], out: Path, force: bool, quiet: bool, **valu
         reading = time.perf_counter() - start
         screen.say(f"Read {data.describe()}.")
         # Only the fit knows whether remarks on a tree's times still apply.
-        said = [x for x in (*data.notes, *data.warnings) if not isinstance(x, IfTimesKnown)]
+        said = [
+            x
+            for x in (*data.notes, *data.warnings)
+            if not isinstance(x, IfTimesKnown | IfTimesSampled)
+        ]
         _remark(screen, *([x for x in each if x in said] for each in (data.notes, data.warnings)))
         options = given(values, MODEL + METHOD + RUNNING)
         options["checkpoint"] = checkpoint

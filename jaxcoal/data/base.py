@@ -27,6 +27,10 @@ class IfTimesKnown(str):
     """A note or warning on a tree's times as they stand. A fit that samples them drops it."""
 
 
+class IfTimesSampled(str):
+    """A note or warning that applies only to a fit that samples a tree's times."""
+
+
 class AlertIfTimesKnown(Alert, IfTimesKnown):
     """Both at once, as the warning of tied coalescences is."""
 

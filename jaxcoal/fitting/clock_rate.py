@@ -29,6 +29,7 @@ _VAGUE = 20
 _UNMOVED = 0.8
 # Shuffled dates need only a rough interval.
 _SHUFFLED_ESS, _SHUFFLED_DRAWS = 100, 1_000
+_ENOUGH_SHUFFLES = 10
 
 
 def check_shuffles(shuffles: int, problem: Problem) -> None:
@@ -61,7 +62,13 @@ def add_rates(
             rates = _shuffled_rates(dataset, shuffles, settings)
             like = sum(x["lower"] <= found["upper"] and found["lower"] <= x["upper"] for x in rates)
             details["shuffled_dates"] = {"rates": rates, "passed": not like}
-            warnings += [_failed(like, shuffles)] if like else []
+            if like:
+                warnings.append(_failed(like, shuffles))
+            elif shuffles < _ENOUGH_SHUFFLES:
+                warnings.append(
+                    f"Dates without signal can pass {shuffles} shuffles one time in "
+                    f"{shuffles + 1}. Use {_ENOUGH_SHUFFLES} or more."
+                )
         estimate.warnings += [labelled(name, each) for each in warnings]
         if name:
             sets: dict = (dict(problem.plan.details) | estimate.details)["datasets"]

@@ -10,7 +10,7 @@ import numpy as np
 import jaxcoal
 from jaxcoal.checks import Examination
 from jaxcoal.data import Data
-from jaxcoal.data.base import Alert, AlertIfRateUnknown, IfTimesKnown
+from jaxcoal.data.base import Alert, AlertIfRateUnknown, IfTimesKnown, IfTimesSampled
 from jaxcoal.fitting.choices import Decision
 from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.problem import Problem
@@ -111,7 +111,7 @@ def standing(remarks: Sequence[str], problem: Problem) -> list[str]:
         is_dated = issubclass(dataset.family, UnderClock)
         if isinstance(remark, AlertIfRateUnknown):
             return not is_dated or "mutation_rate" in dataset.options
-        return is_dated and isinstance(remark, IfTimesKnown)
+        return isinstance(remark, IfTimesKnown if is_dated else IfTimesSampled)
 
     leads = {name: labelled(name, "") for name in problem.datasets}
     return [

@@ -102,8 +102,8 @@ def without_lone_coalescences(data: Genealogies) -> Genealogies:
     warning = IfTimesKnown(
         "Samples that join the only other lineage by a branch of length zero, as duplicates and "
         f"sampled ancestors do, would make N zero there. Left out: {dropped.sum():,}"
-        f"{', from among ' + ', '.join(names) if names else ''}. To use them, date the tree with "
-        "a program that keeps branches positive, such as BEAST."
+        f"{', from among ' + ', '.join(names) if names else ''}. To use them, give the alignment "
+        "or the divergence tree, with the dates."
     )
     return replace(
         data,

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxcoal.data import Data, Genealogies, Tree
-from jaxcoal.data.base import UNITS_PER_YEAR
+from jaxcoal.data.base import UNITS_PER_YEAR, IfTimesSampled
 from jaxcoal.data.branch_lengths import sign_of_counts, sign_of_mutations
 from jaxcoal.data.dated_tips import DatedTips
 from jaxcoal.data.mutation_trees import MutationTree
@@ -30,7 +30,7 @@ from jaxcoal.phylogeny.ties import guessed_mutations, has_many_ties
 _LISTED = re.compile(r'[&,:]\s*mutations\s*=\s*("[^"]*"|\w+)', re.IGNORECASE)
 # TreeTime prints dates to 0.01 years.
 _SLACK = 3 * DAY
-_GUESSED = (
+_GUESSED = IfTimesSampled(
     "The tree has many tied coalescences and no mutations. So that a fit can resolve the ties, "
     "mutations were guessed from the branch lengths. The guess is rough, and keeps any error of "
     "the program that dated the tree. It is better to give the alignment, or the divergence tree "
