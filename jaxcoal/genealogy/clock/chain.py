@@ -14,7 +14,7 @@ from jaxcoal.genealogy.clock.state import ClockState
 from jaxcoal.genealogy.hosted import Stretch
 
 # A small tree is swept until about this many moves are made, which takes as long as moving N(t).
-_MOVES_PER_UPDATE, _MOST_PASSES = 1_600, 6
+_MOVES_PER_UPDATE, _MOST_PASSES = 3_200, 6
 # Where mutations are dense, the topology is nearly known, and the effort goes to the times.
 _MOST_SLIDES = 4
 
