@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from jaxcoal.cli.input_options import INPUT
 from jaxcoal.cli.options import given, sectioned, switch
 from jaxcoal.cli.screen import Screen
 from jaxcoal.data import Data
-from jaxcoal.data.base import Alert
+from jaxcoal.data.base import Alert, IfTimesKnown
 from jaxcoal.results.contents import plain
 from jaxcoal.results.regression import regression_rows
 from jaxcoal.results.storage.folder import CHECK, check_destination, publish
@@ -42,6 +43,12 @@ def command(
     screen, options = Screen(bool(quiet)), given(values, INPUT)
     data = jaxcoal.read(list(inputs), **options)
     found = Examination.of([Examination(warnings=data.warnings, notes=data.notes), examine(data)])
+    if getattr(data, "mutation_tree", None) is not None:  # A fit will set the tree's times aside.
+        notes, warnings = (
+            tuple(x for x in each if not isinstance(x, IfTimesKnown))
+            for each in (found.notes, found.warnings)
+        )
+        found = replace(found, notes=notes, warnings=warnings)
     screen.say(f"Read {data.describe()}. Ploidy is {data.ploidy}.")
     for line in _lines(plain(found.facts)):
         screen.say(line)

@@ -11,6 +11,8 @@ from jaxcoal.models.datasets import labelled, prefixed
 from jaxcoal.models.rates import RATES
 from jaxcoal.runtime.settings import Settings
 
+_MANY_BEYOND, _SHARE_BEYOND = 3, 0.1
+
 
 def solve(decision: Decision, settings: Settings) -> Estimate:
     """The method's estimate, with its warnings and the coalescences in each cell."""
@@ -25,6 +27,7 @@ def solve(decision: Decision, settings: Settings) -> Estimate:
         )
     if method.runs_model and (events := _events(problem, estimate)) is not None:
         estimate.arrays["events"] = events
+        estimate.warnings += _past_the_grid(problem, events)
     return estimate
 
 
@@ -51,6 +54,19 @@ def _unused(problem: Problem) -> list[str]:
                     "the data have such a rate, pass the site to jaxcoal.models.observe."
                 )
     return warnings
+
+
+def _past_the_grid(problem: Problem, events: np.ndarray) -> list[str]:
+    """The default grid comes from rough trees, which sampled ones may outgrow."""
+    beyond, is_default = events[..., -1].sum(), "grid" not in problem.given
+    if not (problem.latent and problem.findings.on_grid and is_default):
+        return []
+    if beyond < max(_MANY_BEYOND, _SHARE_BEYOND * events.sum()):
+        return []
+    return [
+        f"About {beyond:,.0f} coalescences lie in or past the grid's last cell, where N is held "
+        "constant. Set --grid-end beyond the root's age."
+    ]
 
 
 def _events(problem: Problem, estimate: Estimate) -> np.ndarray | None:

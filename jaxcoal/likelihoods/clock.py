@@ -25,7 +25,7 @@ _MOST_CATEGORIES = 16
 # Tajima's coalescent stays the default while the infinite-sites rule drops no more sites.
 _FEW_SITES = 3
 # The grid is laid out on a rough tree, whose root may be too young.
-_MARGIN = 1.1
+_MARGIN = 1.3
 
 
 class UnderClock(Likelihood):
