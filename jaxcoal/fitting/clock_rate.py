@@ -1,6 +1,7 @@
 """What the dates said of a clock's rate: against its prior, and against shuffled dates."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import numpyro.distributions as dist
@@ -53,7 +54,7 @@ def add_rates(
         found = _interval(estimate.draws[public_name(prefixed(name, _RATE))])
         prior = _prior(dataset)
         details: dict[str, object] = {"rate_prior": prior}
-        warnings, serial = [], _tips(dataset.data).are_serial
+        warnings, serial = list[str](), _tips(dataset.data).are_serial
         if prior["given"] and _log_width(found) > _UNMOVED * _log_width(prior) and serial:
             estimate.notes.append(labelled(name, "The dates add little to your prior on the rate."))
         elif not prior["given"] and _log_width(found) > np.log(_VAGUE):
@@ -71,7 +72,7 @@ def add_rates(
                 )
         estimate.warnings += [labelled(name, each) for each in warnings]
         if name:
-            sets: dict = (dict(problem.plan.details) | estimate.details)["datasets"]
+            sets = cast(dict, {**problem.plan.details, **estimate.details}["datasets"])
             estimate.details["datasets"] = sets | {name: sets[name] | details}
         else:
             estimate.details |= details

@@ -36,8 +36,8 @@ def follow_stretch(
         )
         scores.append(_change_in_score(before, after, vectors[index], len(link.starts)))
     moved, _ = whitening(white + jnp.where(is_scale, 0.0, pull_back(scores)[0]))
-    after = _log_density(posterior, moved, stretched)
-    return moved, after - _log_density(posterior, position, present)
+    log_density = _log_density(posterior, moved, stretched)
+    return moved, log_density - _log_density(posterior, position, present)
 
 
 def _change_in_score(before: Events, after: Events, log_rates: Array, cells: int) -> Array:
