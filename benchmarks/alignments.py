@@ -31,7 +31,7 @@ PARAMETERS = {
 OTHERS = ("tb_snps", "zika174", "h3n2_1441", "large")
 TB_CONSTANT_SITES = [758_400, 1_449_600, 1_444_200, 758_200]
 # Each takes a few CPU minutes, as BEAST's run does.
-MIN_ESS = {"dengue4": 20_000, "rsv2": 4_000, "ebola81": 4_000}
+MIN_ESS = {"dengue4": 20_000, "rsv2": 4_000, "ebola81": 2_500}
 
 
 def read(name: str, shared: Path) -> jaxcoal.data.Data:

@@ -34,4 +34,6 @@ def test_fit_names_every_option_of_its_parts():
 
 def test_every_method_is_public_under_its_own_name():
     public = [getattr(jaxcoal.methods, name) for name in jaxcoal.methods.__all__]
-    assert {each.name: each for each in public} == {n: resolve_name(x) for n, x in METHODS.items()}
+    named = {name: resolve_name(home) for name, home in METHODS.items()}
+    assert issubclass(named.pop("tajima"), jaxcoal.methods.Gibbs)
+    assert {each.name: each for each in public} == named

@@ -26,6 +26,7 @@ _MOST_CATEGORIES = 16
 _FEW_SITES = 3
 # The grid is laid out on a rough tree, whose root may be too young.
 _MARGIN = 1.3
+_NO_ANCESTOR = "The clock places the root. Only --likelihood tajima uses the ancestral states."
 
 
 class UnderClock(Likelihood):
@@ -87,6 +88,7 @@ class Sequences(UnderClock):
                 f"The input is {data.describe()}, so the tree is sampled too, under {substitution}"
                 f"{' with gamma rates' * (gamma_categories > 1)} and a {clock} clock."
             ),
+            notes=(_NO_ANCESTOR,) * data.loci[0].ancestral_known,
             details={"clock_model": model},
         )
 

@@ -32,10 +32,10 @@ def has_many_ties(parent: np.ndarray, lengths: np.ndarray, tips: int) -> bool:
     ties = tips - 2 - len(inner)
     inner = inner[inner >= -noise]  # Summary trees have negative branches, which are no ties.
     if len(inner) and inner.min() < _TINY * lengths.mean():
-        is_heaped = inner <= 1.1 * inner.min() + noise
-        others = inner[~is_heaped]
+        heap = 1.1 * inner.min() + noise
+        is_heaped, step = inner <= heap, lengths[lengths > heap].min(initial=np.inf)
         # Rounding alone would put more on the next step than on zero.
-        by_rounding = np.sum(others <= others.min(initial=np.inf) + noise)
+        by_rounding = np.sum(inner[~is_heaped] <= step + noise)
         ties += max(int(is_heaped.sum() - by_rounding), 0)
     return ties >= max(_LEAST_TIES, _LEAST_SHARE * (tips - 1))
 

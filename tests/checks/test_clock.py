@@ -97,7 +97,8 @@ def test_a_faulty_tip_is_named_and_moves_neither_the_rate_nor_the_root(fault, se
     tip = int(tree.tips.times.argmin())
     found, clean = check(spoil(tree, tip, amount)), check(tree).facts["root_to_tip"]
     assert named(found) == found.facts["root_to_tip"]["outliers"]["name"] == [str(tip + 1)]
-    assert len(found.warnings) == 1 and f"'{tip + 1}'" in found.warnings[0]
+    # A sound tree may have one tip alone on a side of its root, which draws a warning of its own.
+    assert f"'{tip + 1}'" in found.warnings[0] and found.warnings[1:] == check(tree).warnings
     for key in ("rate", "root_time"):
         assert found.facts["root_to_tip"][key] == pytest.approx(clean[key], rel=0.1)
     assert rough_rate(spoil(tree, tip, amount)) == pytest.approx(rough_rate(tree), rel=0.1)

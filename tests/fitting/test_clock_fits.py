@@ -137,7 +137,7 @@ def test_without_numba_a_known_rate_falls_back_on_tajima(alignment, monkeypatch)
     monkeypatch.setitem(sys.modules, "numba", None)
     with pytest.raises(InputError, match="pip install numba"):
         jaxcoal.fit(alignment)
-    spoilt = replace(alignment, reduction=alignment.reduction._replace(dropped_sites=10))
+    spoilt = replace(alignment, reduction=replace(alignment.reduction, dropped_sites=10))
     fit = jaxcoal.fit(spoilt, mutation_rate=RATE, **QUICK)
     assert fit.run["likelihood"] == "tajima" and says(fit.run["warnings"], "pip install numba")
 

@@ -108,7 +108,7 @@ def test_a_posterior_sample_is_pooled_and_not_multiplied():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"method": "gibbs"}, "no method 'gibbs'"),
+        ({"method": "metropolis"}, "no method 'metropolis'"),
         ({"prior": "smooth"}, "no prior 'smooth'"),
         ({"method": "tajima"}, "cannot fit"),
         ({"method": "ml", "prior": "brownian"}, "does not use the prior"),

@@ -43,7 +43,9 @@ def test_the_alignment_and_the_vcf_agree_with_the_table(shared, yoruba, name):
         options |= {"samples": list(people), "region": "MT:576-16024"}
     fits = (
         jaxcoal.load(yoruba),
-        jaxcoal.fit(jaxcoal.read(folder / name, **options), mutation_rate=RATE, seed=1),
+        jaxcoal.fit(
+            jaxcoal.read(folder / name, **options), likelihood="tajima", mutation_rate=RATE, seed=1
+        ),
     )
     logs = [
         np.log(np.column_stack([fit.draws["tmrca"].ravel(), fit.size([5e3, 4e4, 1e5])]))

@@ -13,7 +13,10 @@ from jaxcoal import simulate
 from jaxcoal.likelihoods import LIKELIHOODS, precision
 from jaxcoal.likelihoods.tajima import tajima_log_density
 
-NAMES = [name for table in LIKELIHOODS.values() for name in table]
+# Those that date a tree have no density of N(t) alone.
+NAMES = [
+    n for table in LIKELIHOODS.values() for n in table if n not in ("mutations", "substitution")
+]
 # Two differ from another by one flag, and diCal takes a minute to compile.
 SLOW = ("smc", "hmm_smc", "dical")
 STARTS, SIZES, RATE = np.array([0.0, 700.0]), np.array([2000.0, 600.0]), 1e-6

@@ -15,7 +15,7 @@ from jaxcoal.data.ranked_shapes import RankedShape, ranked_shapes
 from jaxcoal.fitting.choices import Choices, decide
 from jaxcoal.inference.mcmc.chains import chain_key
 from jaxcoal.inference.mcmc.diagnostics import ess_and_rhat
-from jaxcoal.inference.mcmc.gibbs.chain import BLOCK, run_block
+from jaxcoal.inference.mcmc.gibbs.chain import BLOCK, WITH_TREES, run_block
 from jaxcoal.inference.mcmc.gibbs.sampler import start
 from jaxcoal.inference.mcmc.gibbs.warm_up import GibbsWarmUp
 from jaxcoal.likelihoods.tajima import tajima_log_likelihood
@@ -171,7 +171,8 @@ def test_loci_of_different_sizes_dates_rates_and_rootings_match_importance_sampl
     times = [trees.time[:, index, : locus.samples - 1] for index, locus in enumerate(loci)]
     found = [end for time in times for end in (time.min(axis=1), time.max(axis=1))]
     wanted = moments(np.exp(log_size), scale, *ends)
-    assert_same_means(chain_moments(draws, *found), wanted, weights)
+    with_trees = {name: x[WITH_TREES] for name, x in draws.items()}
+    assert_same_means(chain_moments(with_trees, *found), wanted, weights)
 
 
 def test_both_sets_of_coordinates_can_be_undone():
@@ -198,6 +199,7 @@ def test_true_values_rank_uniformly_among_the_draws_of_larger_samples(dates):
         )
         draws, trees = sample(data, 8.0, draws=500)
         times = np.sort(trees.time[:, 0, :39], axis=1)[:, [0, 20, -1]]
+        draws = {name: x[WITH_TREES] for name, x in draws.items()}
         wanted = np.concatenate([log_size, scale, tree.coalescent_times[[0, 20, -1]]])
         found = np.column_stack([draws["log_size"], draws["scale"], times])
         ranks.append(np.mean(found < wanted, axis=0))
