@@ -87,6 +87,8 @@ def users_files(tmp_path, monkeypatch):
     Path("haplotypes.fasta").write_text(
         "".join(f">s{i}\n{'T' * i}{'A' * (2000 - i)}\n" for i in range(5))
     )
+    Path("aligned.fasta").write_text(">a\nACGTAC\n>b\nACGTAT\n>c\nACGCAT\n")
+    Path("dated.nwk").write_text("((a:1,b:2):1,c:2);")
     monkeypatch.setattr(jaxcoal, "fit", partial(jaxcoal.fit, max_draws=50), raising=False)
     data = jaxcoal.read("tree.nwk", time_unit="generations")
     jaxcoal.fit(data).save("result")

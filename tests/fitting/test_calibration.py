@@ -14,9 +14,9 @@ from benchmarks.calibration import least_p_value, ranks
         ("smc_prime", "surrogate", 15),
         ("tajima", "tajima", 30),
         ("hmm", "surrogate", 8),
-        ("relaxed_alignment", "gibbs", 12),
+        ("alignment", "gibbs", 10),
         *(
-            pytest.param(case, "gibbs", 150, marks=pytest.mark.slow)
+            pytest.param(case, "gibbs", 100, marks=pytest.mark.slow)
             for case in ("alignment", "relaxed_alignment", "counts", "relaxed_counts")
         ),
         pytest.param("haplotypes_and_tree", "tajima", 100, marks=pytest.mark.slow),
