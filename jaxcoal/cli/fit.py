@@ -40,13 +40,8 @@ def command(inputs: tuple[str, ...], out: Path, force: bool, quiet: bool, **valu
         data, read_options = read_for(inputs, given(values, INPUT), values["method"])
         reading = time.perf_counter() - start
         screen.say(f"Read {data.describe()}.")
-        # Only the fit knows whether remarks on a tree's times still apply.
-        said = [
-            x
-            for x in (*data.notes, *data.warnings)
-            if not isinstance(x, IfTimesKnown | IfTimesSampled)
-        ]
-        _remark(screen, *([x for x in each if x in said] for each in (data.notes, data.warnings)))
+        notes, warnings = _certain(data.notes), _certain(data.warnings)
+        _remark(screen, notes, warnings)
         options = given(values, MODEL + METHOD + RUNNING)
         options["checkpoint"] = checkpoint
         fit = jaxcoal.fit(data, progress=screen.progress, announce=screen.say, **options)
@@ -56,8 +51,8 @@ def command(inputs: tuple[str, ...], out: Path, force: bool, quiet: bool, **valu
         discard(checkpoint)
         _remark(
             screen,
-            [note for note in fit.run["notes"] if note not in said],
-            [warning for warning in fit.run["warnings"] if warning not in said],
+            [note for note in fit.run["notes"] if note not in notes],
+            [warning for warning in fit.run["warnings"] if warning not in warnings],
         )
         _conclude(screen, fit, out)
 
@@ -66,6 +61,11 @@ def _default_checkpoint(out: Path) -> Path:
     """Beside a folder that is yet to be made, since a result appears whole or not at all."""
     beside = out.absolute().parent / f".{out.name[:200]}.checkpoint"
     return out / ".checkpoint" if out.is_dir() and not beside.is_dir() else beside
+
+
+def _certain(remarks: Sequence[str]) -> list[str]:
+    """Only the fit knows whether those on a tree's times apply."""
+    return [each for each in remarks if not isinstance(each, IfTimesKnown | IfTimesSampled)]
 
 
 def _remark(screen: Screen, notes: Sequence[str], warnings: Sequence[str]) -> None:

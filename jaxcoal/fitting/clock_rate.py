@@ -4,8 +4,6 @@ from dataclasses import replace
 from typing import cast
 
 import numpy as np
-import numpyro.distributions as dist
-from scipy.special import ndtri
 
 from jaxcoal.data import Data
 from jaxcoal.data.base import Alert
@@ -93,10 +91,10 @@ def _estimated(problem: Problem) -> dict[str, Dataset]:
 def _prior(dataset: Dataset) -> dict:
     rate = dataset.unknown_rates[_RATE]
     if rate.prior is None:
-        values = rate.rough * np.exp(RATE_SD * ndtri(_QUANTILES))
         words = f"log-normal about a rough estimate, with a standard deviation of {RATE_SD:g}"
     else:
-        values, words = quantiles_of(rate.prior, _QUANTILES).ravel(), in_words(rate.prior)
+        words = in_words(rate.prior)
+    values = quantiles_of(rate.distribution, _QUANTILES).ravel()
     interval = dict(zip(INTERVAL, values.tolist(), strict=True))
     return interval | {"description": words, "given": rate.prior is not None}
 
@@ -104,8 +102,7 @@ def _prior(dataset: Dataset) -> dict:
 def _shuffled_rates(dataset: Dataset, shuffles: int, settings: Settings) -> list[dict[str, float]]:
     """Under the same prior on the rate, and a constant N, since such dates fit no history."""
     rate, random, rates = dataset.unknown_rates[_RATE], np.random.default_rng(settings.seed), []
-    prior = dist.LogNormal(np.log(rate.rough), RATE_SD) if rate.prior is None else rate.prior
-    options = dataset.options | {_RATE: prior}
+    options = dataset.options | {_RATE: rate.distribution}
     choices = Choices(prior="constant", likelihood=dataset.likelihood, options=options)
     for number in range(shuffles):
         settings.progress("fitting shuffled dates", number / shuffles)

@@ -26,10 +26,14 @@ class UnknownRate(eqx.Module):
     rough: np.ndarray
     prior: dist.Distribution | None = None
 
+    @property
+    def distribution(self) -> dist.Distribution:
+        """The prior, given or not."""
+        return dist.LogNormal(jnp.log(self.rough), RATE_SD) if self.prior is None else self.prior
+
     def draw(self, site: str, outside: Sequence[str] = ()) -> ArrayLike:
         """Sample it, once for all the elements of the plates named `outside`."""
-        prior = dist.LogNormal(jnp.log(self.rough), RATE_SD) if self.prior is None else self.prior
-        return sample_from(site, prior, self.rough, block_plates=tuple(outside))
+        return sample_from(site, self.distribution, self.rough, block_plates=tuple(outside))
 
 
 def median_of(prior: dist.Distribution, name: str) -> float | np.ndarray:
