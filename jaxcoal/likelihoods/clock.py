@@ -130,6 +130,7 @@ class MutationCounts(UnderClock):
             "clock": clock,
         }
         model["guessed_mutations"] = not tree.counted
+        model["rate_per_genome"] = bool(tree.sequence_length == 1)
         return replace(
             _plan(data, tree, mutation_rate, clock),
             reason=(

@@ -107,7 +107,7 @@ class Parameter(NamedTuple):
             texts = tuple(_date(value, max(known) - min(known)) for value in known)
         unit = ""
         if quantity in ("mutation_rate", "recombination_rate"):
-            unit = rate_unit(run)
+            unit = rate_unit(run, dataset)
         elif quantity == "tmrca" or (clock and quantity == "tree_length"):
             unit = Units.of(run).time_label
         return cls(dataset, quantity, label + (f" in {dataset}" if dataset else ""), unit, texts)
@@ -134,11 +134,13 @@ def rate_label(name: str, run: Record) -> str:
     return name.replace("_", " ") + (" / mutation rate" if scaled else "")
 
 
-def rate_unit(run: Record) -> str:
+def rate_unit(run: Record, dataset: str = "") -> str:
     """That of mutation and recombination rates; none if the fit is scaled by mutations."""
     units = Units.of(run)
     per = units.time.removesuffix("s") if units.time else "unit of time"
-    return "" if units.mutation_scaled else f"per site per {per}"
+    clock = datasets(run.get("details"))[dataset].get("clock_model") or {}
+    span = "genome" if clock.get("rate_per_genome") else "site"
+    return "" if units.mutation_scaled else f"per {span} per {per}"
 
 
 def _parts(name: str, run: Record) -> tuple[str, str, str]:

@@ -15,6 +15,7 @@ from benchmarks.outbreak_simulations import RATE, simulate
 from jaxcoal import InputError, models
 from jaxcoal.cli.app import app
 from jaxcoal.data.dated_tips import DatedTips
+from jaxcoal.results.quantities import Parameter
 from jaxcoal.runtime.checkpoint import journal
 from tests.io.saving import read_text, says
 from tests.io.trees.test_ties import tied
@@ -75,6 +76,14 @@ def test_a_joint_fit_keeps_each_clock_apart(alignment, counts, outbreak, tmp_pat
     assert says(fit.run["notes"], "b: The dates add little")
     fit.save(tmp_path / "out")
     assert json.loads((tmp_path / "out/b_summary_tree.json").read_text())["names"]
+
+
+def test_a_rate_is_per_genome_where_the_length_is_unknown(counts, outbreak):
+    bare = jaxcoal.read(outbreak / "counts.nwk", dates=outbreak / "dates.tsv")
+    run = jaxcoal.fit({"bare": bare, "sized": counts}, **QUICK).run
+    assert holds(run["parameters"]["bare_mutation_rate"], RATE * SITES)
+    assert Parameter.of("bare_mutation_rate", run).unit == "per genome per year"
+    assert Parameter.of("sized_mutation_rate", run).unit == "per site per year"
 
 
 def test_a_model_gives_the_rate_and_the_history(counts):

@@ -71,7 +71,7 @@ def _rate(fit: Contents, dataset: str, details: Mapping[str, Any]) -> Markup:
             f"{_overlapping(estimate, shuffled)} of {len(shuffled)} shuffles gave an interval "
             "that overlaps the estimate's."
         )
-    picture = rates.plot(estimate, prior, shuffled, rate_unit(fit.run))
+    picture = rates.plot(estimate, prior, shuffled, rate_unit(fit.run, dataset))
     return tag(
         "section",
         tag("h2", "What the dates say of the rate" + (f" in {dataset}" if dataset else "")),
