@@ -1,14 +1,14 @@
+"""Dated trees: their formats, dates, odd branches and limits."""
+
 import json
 import re
 
-import msprime
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxcoal
-from jaxcoal.data import Genealogies, PosteriorSample
 from tests.io.saving import (
     WAYS_TO_SAVE,
     mangled,
@@ -19,46 +19,17 @@ from tests.io.saving import (
     says,
     seeded,
 )
-
-NEWICK = "((José:1.5,B:0.5):1,(C:1.25,D:2):0.5);\n"
-NEXUS = """#NEXUS
-[written; by a program]
-Begin taxa;
-  Dimensions ntax=4;
-  Taxlabels José B C D;
-End;
-Begin trees;
-  Translate 1 'José', 2 B,
-    3 C, 4 D;
-  tree TREE1 [&lnP=-3] = [&R] ((1[&h={1,2}]:1.5,2:0.5):1,(3:1.25,4:2):0.5):0.0;
-End;
-"""
-TABLE = "coal_times,samp_times,n_sampled\n1.5,0,2\n2,0.75,1\n2.5,1,1\n"
-DATES = "name,date\nJosé,2020.5\nB,2019.5\nC,2019.75\nD,2020.5\n"
-
-
-def node(name, year, *children):
-    return {"name": name, "node_attrs": {"num_date": {"value": year}}, "children": children}
-
-
-LEFT = node("x", 2019, node("José", 2020.5), node("B", 2019.5))
-RIGHT = node("y", 2018.5, node("C", 2019.75), node("D", 2020.5))
-JSON = json.dumps({"tree": node("r", 2018, LEFT, RIGHT)}, indent=1, ensure_ascii=False)
-FORMATS = {"newick": NEWICK, "nexus": NEXUS, "table": TABLE, "json": JSON}
-
-
-def scaled(text, factor):
-    return re.sub(r":([-\d.e]+)", lambda match: f":{float(match[1]) * factor!r}", text)
-
-
-def simulated(tips, count=1, seed=1, precision=14):
-    runs = msprime.sim_ancestry(tips, ploidy=1, num_replicates=count, random_seed=seed)
-    return [run.first().as_newick(precision=precision) for run in runs]
-
-
-def assert_is_the_example(data):
-    np.testing.assert_allclose(data.coalescent_times, [1.5, 2, 2.5])
-    np.testing.assert_allclose(data.sample_times, [0, 0, 0.75, 1])
+from tests.io.trees.example import (
+    DATES,
+    FORMATS,
+    JSON,
+    NEWICK,
+    NEXUS,
+    TABLE,
+    assert_is_the_example,
+    scaled,
+    simulated,
+)
 
 
 @pytest.mark.parametrize("way", WAYS_TO_SAVE)
@@ -214,60 +185,6 @@ def test_loci_are_aligned_by_their_dates(tmp_path):
     assert data.coalescent_times[-1] == 12
 
 
-def chain(count):
-    """One topology whose height tells each tree's number."""
-    (text,) = simulated(8)
-    return [scaled(text, 1 + index) for index in range(count)]
-
-
-def as_nexus(trees):
-    lines = "".join(f"tree STATE_{1000 * i} = {text}\n" for i, text in enumerate(trees))
-    return f"#NEXUS\nbegin trees;\n{lines}end;\n"
-
-
-def numbers(sample):
-    unit = jaxcoal.io.syntax.newick.parse(chain(1)[0]).heights().max()
-    return [round(member.coalescent_times[-1] / unit) - 1 for member in sample.members]
-
-
-def test_a_chain_is_thinned_after_burn_in_and_only_those_trees_are_parsed(tmp_path):
-    trees = chain(101)
-    trees[3] = trees[11] = "(not a tree;"
-    data = read_text(tmp_path, as_nexus(trees), max_trees=4, ploidy=2)
-    assert isinstance(data, PosteriorSample) and numbers(data) == [10, 40, 70, 100]
-    assert data.ploidy == data.members[0].ploidy == 2
-    assert numbers(read_text(tmp_path, as_nexus(trees), burn_in=0.98)) == [98, 99, 100]
-    assert "burn_in is 10" in refusal(tmp_path, as_nexus(trees), burn_in=10)
-
-
-def test_each_chain_has_its_own_burn_in(tmp_path):
-    paths = [saved(tmp_path, as_nexus(chain(n)), f"run{n}") for n in (4, 6)]
-    assert numbers(jaxcoal.read(paths, burn_in=0.5)) == [2, 3, 3, 4, 5]
-
-
-def test_alike_trees_are_never_multiplied_unasked(tmp_path):
-    text = "\n".join(chain(10))
-    assert "Set kind (--kind) to posterior or to loci" in refusal(tmp_path, text)
-    assert len(read_text(tmp_path, text, kind="posterior").members) == 9
-    assert len(read_text(tmp_path, text, kind="loci").tips) == 10
-    assert "not independent" in refusal(tmp_path, NEWICK * 3)
-    assert says(read_text(tmp_path, as_nexus(chain(10)), kind="loci").warnings, "too narrow")
-    assert says(jaxcoal.read([saved(tmp_path, NEWICK)] * 2).warnings, "count twice")
-
-
-@pytest.mark.parametrize("tips", [2, 3, 4, 5, 20])
-@pytest.mark.parametrize("count", [2, 10, 60])
-def test_unrelated_trees_are_loci(tmp_path, tips, count):
-    data = read_text(tmp_path, "\n".join(simulated(tips, count)))
-    assert isinstance(data, Genealogies) and len(data.tips) == count
-    assert says(data.notes, "independent loci")
-
-
-def test_a_real_posterior_is_not_multiplied_when_saved_as_plain_newick(shared, tmp_path):
-    text = (shared / "data/trees/hcv_beast2_posterior.trees").read_text()
-    assert "posterior" in refusal(tmp_path, "\n".join(re.findall(r"\(.*;", text)[::20]))
-
-
 def test_nextstrain_trees_may_be_of_any_depth(tmp_path):
     n = 3000
     dated = '"name": "n{0}", "node_attrs": {{"num_date": {{"value": {0}}}}}'.format
@@ -275,40 +192,6 @@ def test_nextstrain_trees_may_be_of_any_depth(tmp_path):
     text = f'{{"meta": {{}}, "tree": {text}{{{dated(n)}}}{"]}" * n}}}'
     np.testing.assert_array_equal(read_text(tmp_path, text).coalescent_times, np.arange(1, n + 1))
     assert "cut short" in refusal(tmp_path, text[:-50])
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "My times;;\nCoalescent time (years);Sampling times\n1,5;0\n2;0\n2,5;0,75\n;1\n;\n",
-        '"coal_times" "samp_times" "n_sampled"\n"1" 1.5 0 2\n"2" 2 0.75 1\n"3" 2.5 1 1\n',
-        '"","coal_times","samp_times"\n"1",1.5,0\n"2",2,0\n"3",2.5,0.75\n"4",NA,1\n',
-        "event\ttime\tn\nsample\t0\t2\nSample\t1\nsample\t.75\ncoal\t2\ncoal\t1.5\ncoal\t2.5\n",
-        "time,type\n10,tip\n10,tip\n10.75,tip\n11,tip\n11.5,node\n12,node\n12.5,node\n",
-    ],
-)
-def test_layouts_of_times(tmp_path, text):
-    assert_is_the_example(read_text(tmp_path, text))
-
-
-@pytest.mark.parametrize(
-    "text", ["1.5\n0.25\n", "time\n1,5\n0,25\n", "Title\ncoal_times\n1.5\n.25"]
-)
-def test_a_lone_column_is_of_coalescences(tmp_path, text):
-    data = read_text(tmp_path, text)
-    assert data.coalescent_times.tolist() == [0.25, 1.5] and data.sample_times.tolist() == [0, 0, 0]
-
-
-@seeded
-@given(
-    st.lists(st.lists(st.floats(1e-9, 1e9), min_size=1, max_size=5), min_size=1, max_size=4),
-    st.sampled_from(",;\t "),
-)
-def test_round_trip_of_a_table_of_loci(tmp_path, loci, separator):
-    rows = [f"g{name}{separator}{time!r}" for name, times in enumerate(loci) for time in times]
-    data = read_text(tmp_path, "\n".join([f"locus{separator}time", *rows]))
-    assert data.coalescent_times.tolist() == [time for times in loci for time in sorted(times)]
-    assert data.tips.tolist() == [len(times) + 1 for times in loci]
 
 
 def test_options_that_do_not_apply_are_refused(tmp_path):
@@ -342,36 +225,6 @@ def test_real_trees_give_beasts_log_likelihoods(shared):
             assert value == pytest.approx(expected["log_likelihood"], abs=1e-5, rel=0)
 
 
-def as_revbayes(trees, runs=None):
-    head = "Iteration\t" + "Replicate_ID\t" * bool(runs) + "Posterior\tpsi\n"
-    runs = [f"{run}\t" for run in runs] if runs else [""] * len(trees)
-    return head + "".join(f"{i}\t{runs[i]}-5.1\t{text}\n" for i, text in enumerate(trees))
-
-
-@pytest.mark.parametrize("way", WAYS_TO_SAVE)
-def test_a_revbayes_log_is_a_chain(tmp_path, way):
-    data = read_text(tmp_path, WAYS_TO_SAVE[way](as_revbayes(chain(4))), burn_in=0.25)
-    assert numbers(data) == [1, 2, 3] and not data.warnings
-
-
-def test_each_run_of_a_revbayes_log_has_its_own_burn_in(tmp_path):
-    text = as_revbayes(chain(8), runs=[0] * 4 + [1] * 4)
-    assert numbers(read_text(tmp_path, text, burn_in=0.5)) == [2, 3, 6, 7]
-    two_loci = as_revbayes([f"{text}\t{text}" for text in chain(3)])
-    assert "several columns of trees" in refusal(tmp_path, two_loci)
-
-
-@pytest.mark.parametrize("written", [as_nexus, as_revbayes, "\n".join])
-def test_a_running_chain_gives_its_whole_trees(tmp_path, written):
-    data = read_text(tmp_path, written(chain(5))[:-60], kind="posterior")
-    assert numbers(data) == [0, 1, 2, 3] and says(data.warnings, "only its 4 whole trees")
-
-
-def test_a_sampled_ancestor_may_be_an_inner_node_of_some_draws(tmp_path):
-    trees = ["((a:2,b:1):1,c:3);", "((a:1)b:2,c:3);"]
-    assert [each.tips[0] for each in read_text(tmp_path, as_nexus(trees)).members] == [3, 2]
-
-
 @pytest.mark.parametrize(
     "text", ["(((a:0,b:0,c:0):3,d:1):2,e:2);", "((((a:1.5,b:0):1.5,d:1):2,e:2):1,old:0);"]
 )
@@ -381,22 +234,12 @@ def test_zero_branches_that_would_make_n_zero_are_left_out(tmp_path, text):
     assert says(data.warnings, "Left out: 2, from among") and says(data.warnings, "'b'")
 
 
-def test_a_chain_of_sampled_ancestors_is_refused_for_that(tmp_path):
-    assert "sampled ancestor" in refusal(tmp_path, "((a:1,b:0):1,c:0);")
-
-
 @pytest.mark.parametrize("mutations", [5, 50, 500])
 def test_counts_of_mutations_are_seen_to_be_undated(tmp_path, mutations):
     rng, (text,) = np.random.default_rng(1), simulated(60)
     text = re.sub(r":([\d.]+)", lambda match: f":{rng.poisson(mutations * float(match[1]))}", text)
     assert read_text(tmp_path, text).warnings[0].headline == "The tree may be undated"
     assert not says(read_text(tmp_path, text, time_unit="days").warnings, "undated")
-
-
-def test_a_table_of_times_may_have_remarks(tmp_path):
-    text = "time,Notes\n1.5,first, and unsure\n0.25,\n"
-    assert read_text(tmp_path, text).coalescent_times.tolist() == [0.25, 1.5]
-    assert "more cells" in refusal(tmp_path, "time,note\n1,5,a\n0,25,b\n1,\n2,\n3,c\n4,d\n")
 
 
 @pytest.mark.parametrize(
