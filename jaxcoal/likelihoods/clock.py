@@ -128,9 +128,9 @@ class MutationCounts(UnderClock):
             "gamma_categories": 1,
             "partitions": [],
             "clock": clock,
+            "guessed_mutations": not tree.counted,
+            "sequence_length": float(tree.sequence_length),
         }
-        model["guessed_mutations"] = not tree.counted
-        model["rate_per_genome"] = bool(tree.sequence_length == 1)
         return replace(
             _plan(data, tree, mutation_rate, clock),
             reason=(

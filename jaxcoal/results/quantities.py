@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from jaxcoal.results.units import Units
+from jaxcoal.results.units import Units, stretch_of
 from jaxcoal.results.wording import HEADLINE_PARAMETERS, INTERVAL, number, parameters
 
 Record = Mapping[str, Any]
@@ -139,8 +139,7 @@ def rate_unit(run: Record, dataset: str = "") -> str:
     units = Units.of(run)
     per = units.time.removesuffix("s") if units.time else "unit of time"
     clock = datasets(run.get("details"))[dataset].get("clock_model") or {}
-    span = "genome" if clock.get("rate_per_genome") else "site"
-    return "" if units.mutation_scaled else f"per {span} per {per}"
+    return "" if units.mutation_scaled else f"per {stretch_of(clock)} per {per}"
 
 
 def _parts(name: str, run: Record) -> tuple[str, str, str]:

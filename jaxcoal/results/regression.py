@@ -3,18 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from jaxcoal.results.units import Units
+from jaxcoal.results.units import Units, stretch_of
 from jaxcoal.results.wording import figure, listing
 
 
 def units_of(regression: Mapping[str, Any]) -> Units:
     """What the record's times mean."""
     return Units(time=regression["time_unit"], most_recent_date=regression["most_recent_date"])
-
-
-def stretch_of(regression: Mapping[str, Any]) -> str:
-    """What divergence is counted per. A tree of unknown sequence length is read as one site."""
-    return "genome" if regression["sequence_length"] == 1 else "site"
 
 
 def regression_rows(regression: Mapping[str, Any]) -> dict[str, str]:

@@ -116,3 +116,8 @@ class Units:
         elif self.dated and self.time is None:
             caveats.append("Dates take the input's times to be years. If not, give --time-unit.")
         return caveats
+
+
+def stretch_of(record: Mapping[str, Any]) -> str:
+    """What mutations are counted per. A tree of unknown sequence length is read as one site."""
+    return "genome" if record.get("sequence_length") == 1 else "site"

@@ -18,7 +18,8 @@ from jaxcoal.results.plotting.canvas import (
     show_alerts,
     style,
 )
-from jaxcoal.results.regression import regression_rows, stretch_of, units_of
+from jaxcoal.results.regression import regression_rows, units_of
+from jaxcoal.results.units import stretch_of
 from jaxcoal.results.wording import COLOURS
 
 _MOST_NAMED = 12
