@@ -2,6 +2,7 @@ import ctypes
 import gc
 import os
 import resource
+import subprocess
 import sys
 from pathlib import Path
 
@@ -51,6 +52,12 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("the real data sets are not beside this checkout")
     return SHARED
+
+
+def pytest_configure(config):
+    # ArviZ 0.23 writes a stamp file at the day's first import, and fails if two workers race to.
+    if not hasattr(config, "workerinput") and getattr(config.option, "numprocesses", None):
+        subprocess.run([sys.executable, "-c", "import arviz"], capture_output=True, check=False)
 
 
 def pytest_collection_modifyitems(items):
