@@ -5,6 +5,7 @@ from jaxcoal.data.genealogies import Genealogies, Tree
 from jaxcoal.data.genomes import Genomes
 from jaxcoal.data.haplotypes import Haplotypes, Locus
 from jaxcoal.data.local_trees import LocalTrees
+from jaxcoal.data.spectra import Spectrum
 from jaxcoal.errors import InputError
 
 __all__ = [
@@ -16,5 +17,6 @@ __all__ = [
     "LocalTrees",
     "Locus",
     "PosteriorSample",
+    "Spectrum",
     "Tree",
 ]

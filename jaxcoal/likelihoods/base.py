@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import Array, ArrayLike, Float
+from numpyro.distributions import Distribution
 
 from jaxcoal.demography import Demography, Grid
 from jaxcoal.genealogy.base import LatentGenealogy, Rates
@@ -30,6 +31,7 @@ class Plan:
         change: multiplies the prior mean of the smoothing scale.
         known_rates: rates passed to the likelihood as they are.
         free_rates: rates to estimate, each with a rough value.
+        free_priors: the priors of those free rates for which the vague default will not do.
         groups: (cells of coarse_grid,) index of the size that each cell shares, if any do.
         time_unit, size_unit: set where they are not the data's, as in mutation-scaled fits.
         details: further JSON values for run.json.
@@ -45,6 +47,7 @@ class Plan:
     change: float = 1.0
     known_rates: Mapping[str, Any] = field(default_factory=dict)
     free_rates: Mapping[str, float] = field(default_factory=dict)
+    free_priors: Mapping[str, Distribution] = field(default_factory=dict)
     groups: np.ndarray | None = None
     time_unit: str | None = None
     size_unit: str | None = None

@@ -92,7 +92,7 @@ class Dataset:
     def unknown_rates(self) -> dict[str, UnknownRate]:
         """Those with a prior of the user's, and those that the likelihood estimates unasked."""
         rough = {**{n: self.plan.known_rates[n] for n in self.rate_priors}, **self.plan.free_rates}
-        priors = self.rate_priors
+        priors = {**self.plan.free_priors, **self.rate_priors}
         return {n: UnknownRate(np.asarray(x, dtype=float), priors.get(n)) for n, x in rough.items()}
 
     def prepare(self, grid: Grid | None) -> Likelihood:
