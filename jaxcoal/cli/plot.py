@@ -17,7 +17,7 @@ from jaxcoal.io.syntax.dates import decimal_year, unit_name
 from jaxcoal.results import Fit
 from jaxcoal.results.band import Band
 from jaxcoal.results.storage.folder import STANDARD_FILES, check_file, publish_file
-from jaxcoal.results.storage.peers import read_peer
+from jaxcoal.results.storage.peers import caveats_of, read_peer
 from jaxcoal.results.wording import assumed_rate, listing
 
 _IMAGE_TYPES = ("png", "pdf", "svg")
@@ -95,10 +95,11 @@ def command(
     mutation_rate: float | None,
     psmc_bin_size: int,
 ) -> None:
-    """Overlay results of jaxcoal, psmc and MSMC2.
+    """Overlay results of jaxcoal, psmc, MSMC2, Stairway Plot, SMC++ and Relate.
 
-    Each RESULT is a folder from `jaxcoal fit`, a .psmc file or a .final.txt file. Results are
-    converted to shared units, and refused if they have none.
+    Each RESULT is a folder from `jaxcoal fit`, or a .psmc, .final.txt, .final.summary,
+    model.final.json or .coal file, or the CSV of `smc++ plot -c`. Results are converted to shared
+    units, and refused if they have none.
     """
     from jaxcoal.results.plotting.canvas import as_image
     from jaxcoal.results.plotting.history import plot
@@ -106,7 +107,7 @@ def command(
     suffix = _image_type(out)
     check_file(out, force)
     screen = Screen()
-    bands, fits = _gather(results, _labels(results, labels), psmc_bin_size)
+    bands, fits, caveats = _gather(results, _labels(results, labels), psmc_bin_size)
     bands = bands if population is None else _chosen(bands, population)
     scaled = dict.fromkeys(band.label for band in bands if band.units.mutation_scaled)
     if scaled and mutation_rate is None and (mutation_rate := _shared_rate(fits)):
@@ -118,7 +119,7 @@ def command(
         _check_one_meaning(bands)
     figure = plot(bands, log_time=log_time, title=title, window=window, dates=date_window)
     publish_file(out, as_image(figure, suffix), force)
-    for warning in dict.fromkeys(_warnings(bands)):
+    for warning in dict.fromkeys(caveats + _warnings(bands)):
         screen.warn(warning)
     screen.say(f"Plot: {out}")
 
@@ -144,17 +145,18 @@ def _labels(paths: tuple[Path, ...], labels: list[str] | None) -> list[str]:
 
 def _gather(
     paths: tuple[Path, ...], labels: list[str], psmc_bin_size: int
-) -> tuple[list[Band], list[Fit]]:
-    """Every curve to draw, and the jaxcoal fits among them."""
-    bands, fits = [], []
+) -> tuple[list[Band], list[Fit], list[str]]:
+    """Every curve to draw, the jaxcoal fits among them, and what was assumed of the others."""
+    bands, fits, caveats = [], [], []
     for path, label in zip(paths, labels, strict=True):
         if path.is_dir() or path.name in STANDARD_FILES:
             fits.append(jaxcoal.load(path))
             bands += [replace(band, label=label) for band in fits[-1].bands]
         else:
             with blaming(str(path)):
-                bands += read_peer(Source.of(path).text(), label, psmc_bin_size)
-    return bands, fits
+                bands += read_peer(text := Source.of(path).text(), label, psmc_bin_size)
+            caveats += [f"{label}: {caveat}" for caveat in caveats_of(text)]
+    return bands, fits, caveats
 
 
 def _chosen(bands: list[Band], names: list[str]) -> list[Band]:
