@@ -8,7 +8,7 @@ import numpy as np
 from jaxcoal.results.band import Band
 from jaxcoal.results.contents import Contents
 from jaxcoal.results.quantities import Parameter
-from jaxcoal.results.report import analyses, data_checks, dating, methods
+from jaxcoal.results.report import analyses, data_checks, dating, methods, spectrum
 from jaxcoal.results.report.markup import Markup, bullets, facts, image, numbers, tag
 from jaxcoal.results.report.traces import traces
 from jaxcoal.results.wording import (
@@ -37,6 +37,7 @@ def as_html(fit: Contents, picture: bytes) -> str:
         _picture(fit, picture),
         _diagnostics(fit),
         _estimates(fit),
+        *spectrum.sections(fit),
         *dating.sections(fit),
         *analyses.sections(fit),
         data_checks.section(found) if (found := fit.run.get("data_checks")) else "",
