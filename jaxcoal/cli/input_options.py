@@ -33,7 +33,7 @@ INPUT = [
     option(
         "--samples", Names(), "Samples to use, or ^A,B for all but these; indices for multihetsep."
     ),
-    option("--population", "NAME", "Use only the samples of this population."),
+    option("--population", "NAME", "Use only this population of a tree sequence or a spectrum."),
     option("--sequence-length", COUNT, "Sites in the sequence, where the input does not say."),
     option("--constant-sites", "A,C,G,T", "Counts of the sites that SNPs or a VCF leave out."),
     option("--partitions", "FILE", "Groups of sites, as for RAxML or in NEXUS, or the word codon."),
@@ -59,4 +59,7 @@ INPUT = [
     option("--ancestral", "FILE", "FASTA file of the ancestral sequence, or the word unknown."),
     option("--outgroup", "NAME", "The sample that gives the ancestral states."),
     switch("--keep-conflicts", "Keep sites that fit no single tree, as Popsicle should."),
+    option("--haplotypes", COUNT, "Sample size of a spectrum, or a smaller one to project it to."),
+    switch("--fold", "Count a spectrum's minor allele, in place of the derived one."),
+    option("--mask-classes", "LIST", "Allele counts to leave out of a spectrum, such as 1,50-100."),
 ]

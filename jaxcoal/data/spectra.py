@@ -103,9 +103,12 @@ def folded(counts: np.ndarray) -> np.ndarray:
     return np.where(twice > haplotypes, 0.0, counts + (twice < haplotypes) * counts[..., ::-1])
 
 
-def projection(haplotypes: int, fewer: int) -> np.ndarray:
-    """(haplotypes + 1, fewer + 1) the chance of each allele count in a random subsample."""
-    carriers, drawn = np.arange(haplotypes + 1)[:, None], np.arange(fewer + 1)[None]
+def projection(haplotypes: int, fewer: int, rows: slice = slice(None)) -> np.ndarray:
+    """(haplotypes + 1, fewer + 1) the chance of each allele count in a random subsample.
+
+    `rows` keeps to some of the counts in the whole sample.
+    """
+    carriers, drawn = np.arange(haplotypes + 1)[rows, None], np.arange(fewer + 1)[None]
     ways = _log_choose(carriers, drawn) + _log_choose(haplotypes - carriers, fewer - drawn)
     return np.exp(ways - _log_choose(np.array(haplotypes), np.array(fewer)))
 

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-Kind = Literal["loci", "posterior", "local-trees", "haplotypes", "genomes"]
+Kind = Literal["loci", "posterior", "local-trees", "haplotypes", "genomes", "spectrum"]
 
 # Module in jaxcoal.io, and the kinds of data that it can return. Each module has
 #   claims(source: Source, kind: str | None) -> bool
@@ -26,6 +26,10 @@ FORMATS: dict[str, tuple[Kind, ...]] = {
     "local_trees.newick": ("local-trees",),
     "trees.newick": ("loci", "posterior"),
     "trees.times_table": ("loci",),
+    "spectra.dadi": ("spectrum",),
+    "spectra.fastsimcoal": ("spectrum",),
+    "spectra.stairway": ("spectrum",),
+    "spectra.plain": ("spectrum",),
     "haplotypes.table": ("haplotypes",),
 }
 # The options, of `read` and of `fit`, whose value can be a file.

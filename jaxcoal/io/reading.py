@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _COMMON_OPTIONS = {"ploidy", "time_unit", "most_recent_date"}
 # These show that a VCF, say, is meant as haplotypes and not as genomes.
 _OF_HAPLOTYPES = {"regions", "ancestral", "outgroup", "keep_conflicts", "constant_sites"}
+_OF_SPECTRA = {"haplotypes", "fold", "mask_classes"}
 _KINDS: dict[str, None] = dict.fromkeys(kind for kinds in FORMATS.values() for kind in kinds)
 
 
@@ -66,8 +67,11 @@ def read(
     keep_conflicts: bool | None = None,
     constant_sites: str | Iterable[int] | Mapping[str, int] | None = None,
     partitions: FileLike | Mapping[str, str | Iterable[int]] | None = None,
+    haplotypes: int | None = None,
+    fold: bool | None = None,
+    mask_classes: str | int | Iterable[int] | None = None,
 ) -> Data:
-    """Read trees, tree sequences, haplotypes or genomes. The content decides the format.
+    """Read trees, tree sequences, haplotypes, genomes or a spectrum. Content decides the format.
 
     An option that does not apply to the input is refused. None means not given.
 
@@ -75,7 +79,8 @@ def read(
         paths: a path, a `tskit.TreeSequence`, or a list of these in one format.
         kind: what to read the input as, where it could be several things: "loci" (independent
             trees), "posterior" (alternative trees of the same data), "local-trees" (successive
-            trees along a chromosome), "haplotypes" or "genomes".
+            trees along a chromosome), "haplotypes", "genomes" or "spectrum" (of allele
+            frequencies).
         ploidy: two lineages coalesce at rate 1 / (ploidy x N). By default the input's own.
         time_unit: of the input: "generations", "years", "months", "weeks" or "days".
         most_recent_date: of the youngest sample, as an ISO date or a decimal year.
@@ -86,7 +91,8 @@ def read(
         max_trees: the most trees of a posterior sample to keep.
         samples: those to use, as a list or "A,B"; haplotype indices for multihetsep. In a VCF
             or an alignment, "^A,B" is all but these.
-        population: use only the samples of this population of a tree sequence.
+        population: use only the samples of this population of a tree sequence, or only this
+            population of a joint spectrum.
         sequence_length: the number of sites examined, where the input does not say.
         mask: a BED file of the sites that were called, or a list of them, which intersect.
             For genomes, "SAMPLE=FILE" belongs to that sample alone.
@@ -110,6 +116,10 @@ def read(
         constant_sites: how many sites of A, C, G and T a SNP alignment or a haploid VCF leaves out.
         partitions: the groups of an alignment's sites: the word "codon", a RAxML or NEXUS file, or
             a mapping from names to text ("1-900", from 1) or to indices (from 0).
+        haplotypes: the sample size of a spectrum whose file does not say; otherwise a smaller size
+            to project it to.
+        fold: count the minor allele of a spectrum that counts the derived one.
+        mask_classes: the allele counts to leave out of a spectrum, as a list or "1,50-100".
 
     Returns:
         A container for `fit` and `log_likelihood`. Its `notes` say what was chosen or adjusted.
@@ -120,6 +130,7 @@ def read(
     arguments = locals()
     options = {name: arguments[name] for name in keywords(read)}
     options["inbred"] = inbred or None
+    options["fold"] = fold or None
     for name in MASK_OPTIONS:
         files = each_of(options[name])
         options[name] = files[0] if len(files) == 1 else files or None
@@ -150,6 +161,8 @@ def _sources(paths: Input | Sequence[Input] | Iterator[Input]) -> list[Source]:
 
 
 def _implied_kind(source: Source, options: Mapping[str, object]) -> Kind | None:
+    if _OF_SPECTRA & options.keys():
+        return "spectrum"
     if _OF_HAPLOTYPES & options.keys():
         return "haplotypes"
     if options.get("inbred"):
@@ -196,15 +209,16 @@ def _unrecognised(source: Source, kind: str | None) -> InputError:
         )
     start = f"it begins {source.head.strip()[:30]!r}" if source.head else "it is not text"
     if kind is not None:
+        held = "spectra" if kind == "spectrum" else kind
         return InputError(
-            f"the file is in no format that holds {kind} ({start})",
-            f"Leave out kind (--kind), and any option that only {kind} have.",
+            f"the file is in no format that holds {held} ({start})",
+            f"Leave out kind (--kind), and any option that only {held} have.",
         )
     return InputError(
         f"the format is not recognised ({start})",
         "Give trees (Newick, NEXUS, Nextstrain JSON, a table of times), a tree sequence, "
-        "haplotypes (FASTA, VCF, ms, a 0/1 table) or genomes (VCF, psmcfa, multihetsep, "
-        "SMC++, a diploid consensus).",
+        "haplotypes (FASTA, VCF, ms, a 0/1 table), genomes (VCF, psmcfa, multihetsep, SMC++, a "
+        "diploid consensus) or a frequency spectrum (dadi, fastsimcoal, ANGSD, a blueprint).",
     )
 
 

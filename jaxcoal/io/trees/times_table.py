@@ -54,7 +54,12 @@ def read(sources: Sequence[Source]) -> Data:
     notes, warnings = [], []
     for source in sources:
         with blaming(source.name):
-            loci += _loci(read_table(source))
+            loci += _loci(table := read_table(source))
+        if _resembles_spectrum(table):
+            warnings.append(
+                f"The whole numbers of {source.name} were read as coalescence times. If they are "
+                "the counts of a frequency spectrum, give --kind spectrum."
+            )
     if not all(locus.samples for locus in loci):
         notes.append("Without sampling times, all samples were taken to be of time zero.")
     if any(0 in locus.coalescences and not locus.samples for locus in loci):
@@ -73,6 +78,14 @@ def read(sources: Sequence[Source]) -> Data:
 
 def _is_bare_column(table: Table) -> bool:
     return is_number(table.rows[0][0]) and all(len(cells) == 1 for cells in table.rows)
+
+
+def _resembles_spectrum(table: Table) -> bool:
+    """A bare column of whole numbers that starts with its greatest."""
+    cells = [row[0] for row in table.rows]
+    if len(cells) < 4 or not _is_bare_column(table) or not all(map(str.isdecimal, cells)):
+        return False
+    return max(cells, key=float) == cells[0]
 
 
 def _role(cell: str) -> str | None:
