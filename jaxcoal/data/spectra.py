@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
-from scipy.special import gammaln
 
 from jaxcoal.data.base import Data
 from jaxcoal.errors import InputError
@@ -115,4 +114,6 @@ def projection(haplotypes: int, fewer: int, rows: slice = slice(None)) -> np.nda
 
 def _log_choose(n: np.ndarray, k: np.ndarray) -> np.ndarray:
     """Minus infinity where k exceeds n."""
+    from scipy.special import gammaln  # the commands start without SciPy
+
     return gammaln(n + 1) - gammaln(k + 1) - gammaln(np.maximum(n - k + 1, 0))
