@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from jaxcoal.fitting.fit import fit
     from jaxcoal.io import read
     from jaxcoal.likelihoods import Likelihood, Plan, log_likelihood
+    from jaxcoal.likelihoods.frequencies import expected_spectrum
     from jaxcoal.likelihoods.substitution import substitution_log_likelihood
     from jaxcoal.likelihoods.tajima import tajima_log_likelihood
     from jaxcoal.models import Dataset
@@ -49,6 +50,7 @@ else:
         "fitting.fit": "fit",
         "io": "read",
         "likelihoods": "Likelihood Plan log_likelihood",
+        "likelihoods.frequencies": "expected_spectrum",
         "likelihoods.substitution": "substitution_log_likelihood",
         "likelihoods.tajima": "tajima_log_likelihood",
         "models": "Dataset",
@@ -95,6 +97,7 @@ __all__ = [
     "SizeFunction",
     "compare",
     "decode",
+    "expected_spectrum",
     "fit",
     "fit_many",
     "load",

@@ -25,6 +25,7 @@ LONG_FILES = (
 # These compile much and compute little, so LLVM's optimiser would take most of their time.
 QUICKLY_COMPILED = (
     "demography/*",
+    "likelihoods/frequencies/*",
     "likelihoods/hmm/*",
     "likelihoods/test_dical.py",
     "likelihoods/test_kingman.py",

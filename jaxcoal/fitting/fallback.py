@@ -25,8 +25,8 @@ def with_fallback(
         if not decisions:
             raise
         warning = (
-            f"This fit uses the likelihood {decisions[0].likelihood}. One that samples the dated "
-            f"tree would suit the data better, but {refusal}"
+            f"This fit uses the likelihood {decisions[0].likelihood}. "
+            f"{_merit(data, choices)}, but {refusal}"
         )
     return [_warned(each, warning) for each in decisions]
 
@@ -39,6 +39,12 @@ def _with_defaults(data: Data, choices: Choices) -> tuple[Data, Choices] | None:
     if choices.likelihood or not preferred_likelihood(data, choices.options):
         return None
     return data, replace(choices, likelihood=find_likelihood(data)[0])
+
+
+def _merit(data: Data, choices: Choices) -> str:
+    if isinstance(data, Combined):
+        return next(x for x in data.datasets.values() if x.fallback() is not x).family.merit
+    return find_likelihood(data, preferred_likelihood(data, choices.options))[1].merit
 
 
 def _warned(decision: Decision, warning: str) -> Decision:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcoal.checks import Examination, examine
-from jaxcoal.data import Data, PosteriorSample
+from jaxcoal.data import Data, PosteriorSample, Spectrum
 from jaxcoal.demography import Demography, Grid
 from jaxcoal.errors import InputError
 from jaxcoal.fitting.choices import Choices, Decision, decide
@@ -42,7 +42,7 @@ OPTIONS = (
     *("mutation_rate", "recombination_rate", "precision", "df", "reversion", "relative_rates"),
     *("pattern", "states", "recursion", "calibrated", "max_evidence", "mutation_matrix"),
     *("target_acceptance", "checks", "iterations", "order", "bootstrap", "blocks", "bound"),
-    *("precision_prior", "clock", "substitution", "gamma_categories"),
+    *("precision_prior", "clock", "substitution", "gamma_categories", "dispersion"),
 )
 
 
@@ -85,6 +85,7 @@ def fit(
     recursion: Literal["skipping", "linear"] | None = None,
     calibrated: bool | None = None,
     max_evidence: float | None = None,
+    dispersion: float | None = None,
     mutation_matrix: str | ArrayLike | None = None,
     target_acceptance: float | None = None,
     checks: int | None = None,
@@ -139,6 +140,7 @@ def fit(
         recursion: for genomes, how the sites are summed; by default the faster way.
         calibrated: False takes a composite likelihood at face value, without its discount.
         max_evidence: genomes count as at most this many heterozygous sites.
+        dispersion: for a spectrum, the variance of a count over its mean; 1 for unlinked sites.
         mutation_matrix: for diCal, "jukes-cantor", "infinite-sites" or 16 rates.
         target_acceptance: see `methods.NUTS`.
         checks: see `methods.Surrogate`.
@@ -152,6 +154,8 @@ def fit(
         settings = replace(settings, progress=progress)
     if generation_time is not None and not 0 < generation_time < np.inf:
         raise InputError(f"the generation time is {generation_time}", "Give a positive number.")
+    if isinstance(data, Spectrum) and generation_time is None:
+        generation_time = data.generation_time
     choices = Choices(
         prior=afresh(prior) if callable(prior) else prior,
         model=None if model is None else afresh(model),

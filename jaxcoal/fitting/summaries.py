@@ -6,6 +6,7 @@ from jaxcoal.data import Genealogies
 from jaxcoal.errors import InputError
 from jaxcoal.fitting import clock_rate, evidence
 from jaxcoal.fitting.choices import Decision
+from jaxcoal.fitting.fitted_spectrum import add_fitted_spectrum
 from jaxcoal.fitting.pointwise import add_pointwise
 from jaxcoal.fitting.predictive import add_checks
 from jaxcoal.inference.estimate import Estimate
@@ -47,6 +48,7 @@ class Summaries:
             return
         if method.smooths:
             add_pointwise(estimate, problem, settings)
+        add_fitted_spectrum(estimate, problem, settings)
         clock_rate.add_rates(estimate, problem, self.shuffle_dates, settings)
         # A whole model may observe the trees under another history than the one it returns.
         if problem.model.shared and isinstance(problem.data, Genealogies) and not problem.latent:

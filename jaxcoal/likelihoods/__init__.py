@@ -30,9 +30,11 @@ LIKELIHOODS = {
     },
     "genomes": {
         "hmm": "jaxcoal.likelihoods.hmm:PairwiseSmcPrime",
+        "hmm_spectrum": "jaxcoal.likelihoods.frequencies:PairsAndSpectrum",
         "hmm_smc": "jaxcoal.likelihoods.hmm:PairwiseSmc",
         "dical": "jaxcoal.likelihoods.dical:Dical",
     },
+    "spectrum": {"spectrum": "jaxcoal.likelihoods.frequencies:AlleleFrequencies"},
     "haplotypes": {
         "tajima": "jaxcoal.likelihoods.tajima:Tajima",
         "substitution": "jaxcoal.likelihoods.clock:Sequences",

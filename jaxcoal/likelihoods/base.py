@@ -1,7 +1,7 @@
 """What a likelihood must offer for every prior and method to work with it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import equinox as eqx
@@ -61,6 +61,24 @@ class Plan:
         return {*self.known_rates, *self.free_rates}
 
 
+def mutation_scaled(plan: Plan, ploidy: int) -> Plan:
+    """A plan that took the mutation rate as 1, with the units that follow and a note on them."""
+    individuals = {1: "haploid ", 2: "diploid "}.get(ploidy, "") + "individuals"
+    rate = ", and the recombination rate is divided by it" * (
+        "recombination_rate" in plan.rate_names
+    )
+    note = (
+        f"No mutation rate was given, so times and sizes are multiplied by it{rate}. Give "
+        "--mutation-rate, per base and generation, for generations and individuals."
+    )
+    return replace(
+        plan,
+        time_unit="mutations per site",
+        size_unit=f"{individuals} x mutation rate",
+        notes=(note, *plan.notes),
+    )
+
+
 class Likelihood(eqx.Module):
     """Data digested into arrays, callable as a pure log-density of a demography.
 
@@ -85,6 +103,10 @@ class Likelihood(eqx.Module):
     # Whether it sees sizes, times and rates only in units of the mutation rate, and takes any
     # demography even when prepared on a grid. Its surrogate then serves for any of those.
     rescales: ClassVar[bool] = False
+    # Whether it has narrow, curved ridges in log N, along which a sampler must take short steps.
+    curved: ClassVar[bool] = False
+    # What a fit says that it lost, if this likelihood was `preferred` and could not be had.
+    merit: ClassVar[str] = "One that samples the dated tree would suit the data better"
 
     @classmethod
     def suits(cls, data: Any) -> bool:

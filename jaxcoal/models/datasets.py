@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpyro.distributions import Distribution
 
-from jaxcoal.data import Data
+from jaxcoal.data import Data, Spectrum
 from jaxcoal.data.base import Alert
 from jaxcoal.demography import Grid
 from jaxcoal.errors import InputError
@@ -54,6 +54,8 @@ class Dataset:
         if not 0 < share < np.inf:
             raise InputError(f"share is {share}", "Give a positive number.")
         self.data, self.share = data, float(share)
+        if isinstance(data, Spectrum) and mutation_rate is None:
+            mutation_rate = data.mutation_rate
         options |= {"mutation_rate": mutation_rate, "recombination_rate": recombination_rate}
         self.options = {name: value for name, value in options.items() if value is not None}
         preferred = None if likelihood else preferred_likelihood(data, self.options)

@@ -33,6 +33,11 @@ NUTS_KERNEL = Kernel(blackjax.nuts.init, _step)
 _ON_A_NORMAL = Kernel(blackjax.nuts.init, _step, longest_step=0.47)
 
 
+def acceptance_for(problem: Problem, usual: float) -> float:
+    """The acceptance rate to aim at unless the user sets one."""
+    return 0.9 if any(each.family.curved for each in problem.datasets.values()) else usual
+
+
 @dataclass(frozen=True, kw_only=True)
 class NUTS(Method):
     """The No-U-Turn sampler, in coordinates whitened at the posterior mode.
@@ -49,5 +54,6 @@ class NUTS(Method):
     def run(self, problem: Problem, settings: Settings) -> Estimate:
         # Whitening leaves a Gaussian smoothing posterior nearly normal, where 0.65 is the optimum.
         nearly_normal = problem.prior.gaussian and not problem.prior.parametric
-        kernel, aim = (_ON_A_NORMAL, 0.65) if nearly_normal else (NUTS_KERNEL, 0.8)
+        aim = acceptance_for(problem, 0.65 if nearly_normal else 0.8)
+        kernel = _ON_A_NORMAL if nearly_normal else NUTS_KERNEL
         return sample(problem.target(settings), kernel, settings, self.target_acceptance or aim)

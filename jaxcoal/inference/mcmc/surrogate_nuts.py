@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from jaxcoal.inference.approximate.surrogate import CHECKS, settle
 from jaxcoal.inference.estimate import Estimate
-from jaxcoal.inference.mcmc.nuts import NUTS_KERNEL
+from jaxcoal.inference.mcmc.nuts import NUTS_KERNEL, acceptance_for
 from jaxcoal.inference.mcmc.sampling import sample
 from jaxcoal.inference.method import Method
 from jaxcoal.inference.needs import (
@@ -35,7 +35,7 @@ class Surrogate(Method):
     needs: ClassVar[tuple[Need, ...]] = (known_genealogies, smooth_density, surrogates)
 
     checks: int = CHECKS
-    target_acceptance: float = 0.8
+    target_acceptance: float | None = None
 
     @classmethod
     def suits(cls, problem: Problem) -> bool:
@@ -47,5 +47,6 @@ class Surrogate(Method):
         exact = problem.target(settings)
         settled = settle(problem, exact, self.checks, settings)
         target = exact.with_likelihoods(settled.likelihoods)
-        estimate = sample(target, NUTS_KERNEL, settings, self.target_acceptance)
+        aim = self.target_acceptance or acceptance_for(problem, 0.8)
+        estimate = sample(target, NUTS_KERNEL, settings, aim)
         return settled.correct(estimate, exact, settings)

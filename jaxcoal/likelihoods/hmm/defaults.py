@@ -9,7 +9,7 @@ import numpy as np
 from jaxcoal.data.genomes import Genomes
 from jaxcoal.demography import Grid
 from jaxcoal.errors import InputError
-from jaxcoal.likelihoods.base import Plan
+from jaxcoal.likelihoods.base import Plan, mutation_scaled
 from jaxcoal.likelihoods.hmm.tracks import Track, count_hets, tracks_of
 
 # By default a state spans two cells, but for the first, which is cut at these shares of its width:
@@ -73,9 +73,7 @@ def genome_plan(
     known, free = {"mutation_rate": mutation}, {"recombination_rate": 0.8 * mutation}
     if recombination_rate is not None:
         known, free = known | {"recombination_rate": recombination_rate}, {}
-    scaled = mutation_rate is None
-    individuals = {1: "haploid ", 2: "diploid "}.get(data.ploidy, "") + "individuals"
-    return Plan(
+    plan = Plan(
         grid=depth.grid(CELLS, mutation),
         coarse_grid=atoms if pattern else merged,
         groups=groups if pattern else None,
@@ -86,19 +84,10 @@ def genome_plan(
         method="em" if pattern else "surrogate",
         known_rates=known,
         free_rates=free,
-        time_unit="mutations per site" if scaled else None,
-        size_unit=f"{individuals} x mutation rate" if scaled else None,
-        notes=(_SCALED,) if scaled else (),
         warnings=_warnings(tracks, data.bin_size),
         details={"heterozygosity": 2 * depth.mean, "heterozygous_sites": count_hets(tracks)},
     )
-
-
-_SCALED = (
-    "No mutation rate was given, so times and sizes are multiplied by it, and the recombination "
-    "rate is divided by it. Give --mutation-rate, per base and generation, for generations and "
-    "individuals."
-)
+    return plan if mutation_rate else mutation_scaled(plan, data.ploidy)
 
 
 def parse_pattern(pattern: str) -> np.ndarray:

@@ -1,0 +1,154 @@
+"""Many genomes: the hidden Markov model of some pairs, and the spectrum of all.
+
+Pairs tell of old times and of the level of diversity. The shape of the spectrum adds the recent
+past, at a cost that does not grow with the genome.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple, Self
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from jax.sharding import Mesh
+from jaxtyping import Array, Float
+
+from jaxcoal.data.allele_counts import spectrum_of
+from jaxcoal.data.genomes import Genomes
+from jaxcoal.data.some_pairs import some_pairs
+from jaxcoal.data.spectra import Spectrum
+from jaxcoal.demography import Demography, Grid
+from jaxcoal.errors import InputError
+from jaxcoal.likelihoods.base import Likelihood, Plan
+from jaxcoal.likelihoods.frequencies import defaults
+from jaxcoal.likelihoods.frequencies.likelihood import AlleleFrequencies
+from jaxcoal.likelihoods.frequencies.noise import DISPERSION, Pools
+from jaxcoal.likelihoods.hmm import PairwiseSmcPrime
+
+_LEAST_HAPLOTYPES = 6
+# Pairs share their old genealogy, so more than these add little but time.
+_MOST_PAIRS, _MOST_HETS = 16, 500_000
+
+
+class _Parts(NamedTuple):
+    pairs: Genomes
+    spectrum: Spectrum
+    pools: Pools
+
+
+_PARTS: WeakKeyDictionary[Genomes, _Parts] = WeakKeyDictionary()
+
+
+class PairsAndSpectrum(Likelihood):
+    """The sum of the two log-likelihoods. Only the pairs see how many sites are variable."""
+
+    merit: ClassVar[str] = "One that adds the frequency spectrum would say more of the recent past"
+    surrogate_rates: ClassVar[tuple[str, ...] | None] = PairwiseSmcPrime.surrogate_rates
+    rescales: ClassVar[bool] = True
+    curved: ClassVar[bool] = True
+
+    pairs: Likelihood
+    spectrum: AlleleFrequencies
+
+    @classmethod
+    def suits(cls, data: Genomes) -> bool:
+        return False
+
+    @classmethod
+    def preferred(cls, data: Genomes, options: Mapping[str, object]) -> bool:
+        as_psmc = "pattern" in options or options.get("calibrated") is False
+        return len(data.samples) >= _LEAST_HAPLOTYPES and data.bin_size == 1 and not as_psmc
+
+    @classmethod
+    def plan(
+        cls,
+        data: Genomes,
+        *,
+        mutation_rate: float | None = None,
+        recombination_rate: float | None = None,
+        max_evidence: float | None = None,
+    ) -> Plan:
+        pairs, spectrum, pools = _parts(data)
+        _refuse_if_flawed(spectrum, pools)
+        given = _given(recombination_rate=recombination_rate, max_evidence=max_evidence)
+        plan = PairwiseSmcPrime.plan(pairs, mutation_rate=mutation_rate, **given)
+        grid, change = defaults.recent_grid(
+            plan.size * data.ploidy, plan.grid.end, len(plan.grid), spectrum.haplotypes
+        )
+        return replace(
+            plan,
+            grid=grid,
+            change=plan.change * change,
+            reason=f"The input is {data.describe()}, so the likelihood joins the frequency "
+            f"spectrum of all to the SMC' hidden Markov model of {len(pairs.pairs)} pairs.",
+            citation=f"{plan.citation}; and for the frequency spectrum {defaults.CITATION}",
+            notes=(*plan.notes, *spectrum.notes, pools.in_words()),
+            warnings=(*plan.warnings, *defaults.misfit_warnings(pools)),
+            details={**plan.details, "pairs": len(pairs.pairs), "spectrum": pools.record(spectrum)},
+        )
+
+    @classmethod
+    def prepare(
+        cls,
+        data: Genomes,
+        grid: Grid | None = None,
+        *,
+        states: int | Sequence[float] | None = None,
+        recursion: str | None = None,
+        max_evidence: float | None = None,
+    ) -> Self:
+        """Always calibrated. The options are those of the hidden Markov model."""
+        pairs, spectrum, pools = _parts(data)
+        given = _given(states=states, recursion=recursion, max_evidence=max_evidence)
+        return cls(
+            PairwiseSmcPrime.prepare(pairs, grid, calibrated=True, **given),
+            AlleleFrequencies.of(spectrum, grid, pools, shape_only=True),
+        )
+
+    def __call__(self, demography: Demography, **rates: Any) -> Float[Array, ""]:
+        of_pairs = self.pairs(demography, **rates)
+        return of_pairs + self.spectrum(demography, mutation_rate=rates["mutation_rate"])
+
+    def sharded(self, mesh: Mesh) -> Self:
+        return replace(self, pairs=self.pairs.sharded(mesh))
+
+    def events(self, log_size: np.ndarray, rates: Mapping[str, Any]) -> np.ndarray | None:
+        """The two see the same mergers, so each cell takes the larger count."""
+        of_pairs = self.pairs.events(log_size, rates)
+        assert of_pairs is not None
+        return np.maximum(of_pairs, self.spectrum.events(log_size, rates))
+
+    def approximate(self, log_size: np.ndarray, rates: Mapping[str, Any]) -> Self:
+        """The spectrum is cheap, and stays exact."""
+        return replace(self, pairs=self.pairs.approximate(log_size, rates))
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _parts(data: Genomes) -> _Parts:
+    if data not in _PARTS:
+        spectrum = spectrum_of(data)
+        _PARTS[data] = _Parts(
+            some_pairs(data, _MOST_PAIRS, _MOST_HETS), spectrum, Pools.of(spectrum)
+        )
+    return _PARTS[data]
+
+
+def _refuse_if_flawed(spectrum: Spectrum, pools: Pools) -> None:
+    """Under any history, singletons are the commonest class."""
+    singletons, commonest = spectrum.counts[1], spectrum.counts[spectrum.classes].max()
+    if commonest - singletons > 3 * np.sqrt(DISPERSION * (commonest + singletons)):
+        raise InputError(
+            f"the spectrum has {singletons:,.0f} singletons, and {commonest:,.0f} sites in another "
+            "class, which no history gives",
+            "Use calls without a filter on frequency, of unrelated, outbred individuals; or give "
+            "--likelihood hmm.",
+        )
+    if pools.misfit > defaults.GROSS_MISFIT:
+        raise InputError(
+            "no history of one population comes near the spectrum",
+            "Look for filters, relatives and structure with `jaxcoal fit --kind spectrum`; or give "
+            "--likelihood hmm.",
+        )

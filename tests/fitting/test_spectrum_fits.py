@@ -1,0 +1,80 @@
+from dataclasses import replace
+
+import msprime
+import numpy as np
+import pytest
+from scipy import stats
+
+import jaxcoal
+from jaxcoal.data.spectra import Spectrum
+from jaxcoal.fitting.choices import Choices, decide
+from jaxcoal.fitting.fallback import with_fallback
+from jaxcoal.likelihoods import preferred_likelihood
+from jaxcoal.likelihoods.frequencies import PairsAndSpectrum
+from tests.likelihoods.frequencies.test_likelihood import HISTORY, RATE, SITES, expected, spectrum
+
+
+def test_a_constant_size_has_its_exact_posterior():
+    """Under Poisson counts the likelihood of N is a gamma density, and the prior all but flat."""
+    counts = np.array([0.0, 310, 170, 60, 0, 0, 0])
+    data = Spectrum(counts=counts, folded=True, sequence_length=1e6)
+    fit = jaxcoal.fit(data, prior="constant", calibrated=False, mutation_rate=RATE, seed=1)
+    exact = stats.gamma(540, scale=1 / (4 * RATE * 1e6 * np.sum(1 / np.arange(1, 6))))
+    draws, error = fit.size(0.0).ravel(), 4 / np.sqrt(fit.run["min_ess"])
+    assert draws.mean() == pytest.approx(exact.mean(), abs=error * exact.std())
+    assert draws.std() == pytest.approx(exact.std(), rel=error)
+    assert "too narrow" in fit.run["warnings"][0]
+
+
+def test_a_history_and_the_share_of_wrong_ancestors_are_recovered():
+    data = spectrum(expected(haplotypes=60, wrong=0.04), mutation_rate=RATE, generation_time=25.0)
+    fit = jaxcoal.fit(data, seed=1)
+    assert fit.converged and fit.run["generation_time"] == 25
+    assert fit.run["settings"]["mutation_rate"] == RATE
+    times = np.array([200, 800, 8_000, 30_000])
+    lower, upper = np.quantile(fit.size(times), [0.025, 0.975], axis=0)
+    assert np.all((lower < HISTORY.size_at(times)) & (HISTORY.size_at(times) < upper))
+    assert lower[1] > upper[2]
+    wrong = fit.run["parameters"]["wrong_ancestors"]
+    assert 0.02 < wrong["lower"] < 0.04 < wrong["upper"] < 0.06
+    shown = fit.run["details"]["spectrum"]
+    assert np.all(np.abs(np.log(np.divide(shown["fitted"], shown["observed"]))) < shown["sd"])
+
+
+@pytest.fixture(scope="module")
+def grown():
+    """Forty diploids of a population that grew twentyfold 150 generations ago."""
+    model = msprime.Demography.isolated_model([1e5])
+    model.add_population_parameters_change(150, initial_size=5e3)
+    trees = msprime.sim_ancestry(
+        40, demography=model, sequence_length=SITES / 2, recombination_rate=RATE, random_seed=1
+    )
+    return jaxcoal.read(msprime.sim_mutations(trees, 2 * RATE, random_seed=1), kind="genomes")
+
+
+def test_many_genomes_show_recent_growth(grown):
+    fit = jaxcoal.fit(grown, mutation_rate=2 * RATE, seed=1, min_ess=100, cells=20, states=16)
+    assert fit.run["likelihood"] == "hmm_spectrum" and fit.run["details"]["pairs"] < 40
+    lower, upper = np.quantile(fit.size([40, 3_000]), [0.025, 0.975], axis=0)
+    assert lower[1] < 5e3 < upper[1] < lower[0] < 1e5 < upper[0]
+    shown = fit.run["details"]["spectrum"]
+    assert np.all(
+        np.abs(np.log(np.divide(shown["fitted"], shown["observed"]))) < 3 * np.array(shown["sd"])
+    )
+
+
+def test_the_bare_likelihood_of_genomes_is_still_that_of_their_pairs(grown):
+    assert jaxcoal.models.Dataset(grown).fallback().likelihood == "hmm"
+    assert preferred_likelihood(grown, {"pattern": "4+4"}) is None
+
+
+def test_genomes_filtered_on_frequency_are_fitted_without_their_spectrum(grown):
+    (contig,) = grown.contigs
+    common = np.count_nonzero(contig.alleles != contig.alleles[:, :1], axis=1) > 3
+    kept = replace(contig, positions=contig.positions[common], alleles=contig.alleles[common])
+    filtered = replace(grown, contigs=(replace(kept, phased=None),))
+    with pytest.raises(jaxcoal.InputError, match="singletons"):
+        PairsAndSpectrum.plan(filtered)
+    (decision,) = with_fallback(lambda *given: [decide(*given)], filtered, Choices())
+    assert decision.likelihood == "hmm"
+    assert "adds the frequency spectrum" in decision.problem.plan.warnings[-1]

@@ -1,0 +1,71 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import jaxcoal
+from jaxcoal.data.base import Alert
+from jaxcoal.data.spectra import Spectrum
+from jaxcoal.likelihoods.frequencies import AlleleFrequencies
+from jaxcoal.likelihoods.frequencies.noise import Pools
+
+HISTORY = jaxcoal.PiecewiseConstant([0, 2_000], [3e4, 8e3])
+RATE, SITES = 1e-8, 2e7
+
+
+def expected(history=HISTORY, haplotypes=20, wrong=0.0):
+    mean = RATE * SITES * np.asarray(jaxcoal.expected_spectrum(history, haplotypes=haplotypes))
+    return np.pad((1 - wrong) * mean + wrong * mean[::-1], 1)
+
+
+def spectrum(counts, **fields):
+    return Spectrum(counts=counts, **{"folded": False, "sequence_length": SITES, **fields})
+
+
+@pytest.mark.parametrize("haplotypes", [20, 21])
+def test_the_plain_likelihood_is_poisson(haplotypes):
+    mean = expected(haplotypes=haplotypes, wrong=0.03)
+    data = spectrum(np.random.default_rng(1).poisson(mean).astype(float), masked=(2,))
+    value = jaxcoal.log_likelihood(HISTORY, data, mutation_rate=RATE, wrong_ancestors=0.03)
+    assert value == pytest.approx(stats.poisson.logpmf(data.counts, mean)[data.classes].sum())
+    folded, mean = data.fold(), spectrum(mean).fold().counts
+    assert jaxcoal.log_likelihood(HISTORY, folded, mutation_rate=RATE) == pytest.approx(
+        stats.poisson.logpmf(folded.counts, mean)[folded.classes].sum()
+    )
+
+
+def test_the_shape_alone_ignores_the_number_of_sites():
+    data = spectrum(expected()).fold()
+    shape = AlleleFrequencies.of(data, None, Pools.of(data), shape_only=True)
+    assert shape(HISTORY, mutation_rate=3 * RATE) == pytest.approx(0, abs=1e-4)
+    assert shape(jaxcoal.Constant(1e4), mutation_rate=RATE) < -5
+    assert AlleleFrequencies.prepare(data, calibrated=True)(HISTORY, mutation_rate=3 * RATE) < -50
+
+
+def test_blocks_show_the_noise_that_they_hold():
+    random, mean = np.random.default_rng(1), expected() / 64
+    blocks = 40.0 * random.poisson(mean / 40, (64, 21))
+    data = spectrum(blocks.sum(axis=0), blocks=blocks, block_lengths=np.ones(64)).fold()
+    pools, poisson = Pools.of(data), Pools.of(data, dispersion=1)
+    extra = np.diag(pools.covariance - poisson.covariance / poisson.misfit) * pools.counts
+    # 64 blocks give each variance to 18%, and it is padded by pools / blocks.
+    assert extra.mean() == pytest.approx(40 * (1 + len(extra) / 64) - 1, rel=0.25)
+    assert pools.misfit == 1
+
+
+def test_a_spectrum_that_no_history_gives_widens_the_band_and_draws_an_alert():
+    counts = expected(haplotypes=100) * 100
+    assert not AlleleFrequencies.plan(spectrum(counts, sequence_length=2e9)).warnings
+    counts[1:5] /= 50
+    filtered = spectrum(counts, sequence_length=2e9)
+    (warning,) = AlleleFrequencies.plan(filtered).warnings
+    assert isinstance(warning, Alert) and Pools.of(filtered).misfit > 10
+    assert not AlleleFrequencies.plan(replace(filtered, masked=(1, 2, 3, 4))).warnings
+
+
+def test_it_asks_for_what_it_lacks():
+    with pytest.raises(jaxcoal.InputError, match="--sequence-length"):
+        jaxcoal.fit(spectrum(expected(), sequence_length=None))
+    with pytest.raises(jaxcoal.InputError, match="mutation_rate"):
+        jaxcoal.log_likelihood(HISTORY, spectrum(expected()))
