@@ -125,4 +125,6 @@ def _panel_edges(demography: Demography, rates: Array) -> Float[Array, " edges"]
     ends = jnp.interp(
         jnp.log(jnp.array([0.01 * rates[0] / rates[-1], _LAST_HAZARD])), log_hazard, place
     )
-    return jnp.append(0.0, jnp.exp(jnp.interp(jnp.linspace(ends[0], ends[1], _PANELS), place, jnp.log(times))))
+    return jnp.append(
+        0.0, jnp.exp(jnp.interp(jnp.linspace(ends[0], ends[1], _PANELS), place, jnp.log(times)))
+    )
