@@ -15,6 +15,7 @@ CHECKS = {
     "genomes": "jaxcoal.checks.genomes:examine",
     "haplotypes": "jaxcoal.checks.alignments:examine",
     "loci": "jaxcoal.checks.trees:examine",
+    "spectrum": "jaxcoal.checks.spectra:examine",
 }
 _MEMBERS = 5
 

@@ -35,6 +35,18 @@ class AlertIfTimesKnown(Alert, IfTimesKnown):
     """Both at once, as the warning of tied coalescences is."""
 
 
+class IfPairsCompared(str):
+    """A warning on genomes that is moot for their frequency spectrum."""
+
+
+class IfLengthUnknown(str):
+    """A note or warning on which sites were called. It is moot once their number is given."""
+
+
+class AlertIfLengthUnknown(Alert, IfLengthUnknown):
+    """Both at once, as the warning of short contigs without a mask is."""
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Data:
     """Base of the containers. Time runs backward from the youngest sample.

@@ -10,6 +10,7 @@ Kind = Literal["loci", "posterior", "local-trees", "haplotypes", "genomes", "spe
 FORMATS: dict[str, tuple[Kind, ...]] = {
     "local_trees.tree_sequence": ("local-trees", "posterior"),
     "genomes.tree_sequence": ("genomes",),
+    "spectra.genomes": ("spectrum",),
     "local_trees.argweaver": ("local-trees", "posterior"),
     "haplotypes.vcf": ("haplotypes",),
     "genomes.vcf": ("genomes",),

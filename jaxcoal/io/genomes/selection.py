@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcoal.data.base import Alert
+from jaxcoal.data.base import Alert, IfPairsCompared
 from jaxcoal.data.genomes import (
     Contig,
     Genomes,
@@ -296,12 +296,12 @@ def _short_loci(contigs: Sequence[Contig], bin_size: int) -> list[str]:
     short = lengths[lengths < _SHORT_LOCUS]
     if len(short) < _MANY_LOCI or 2 * short.sum() < lengths.sum():
         return []
-    return [
+    text = (
         f"The called sites lie mostly in {len(short):,} loci of about {np.median(short):,.0f} "
         "bases, as RAD loci do. They show too little linkage for this model to tell much more than "
-        "the mean N. Such data suit the site frequency spectrum, which jaxcoal does not fit: try "
-        "dadi, fastsimcoal or Stairway Plot."
-    ]
+        "the mean N. Such data suit the site frequency spectrum: give --kind spectrum."
+    )
+    return [IfPairsCompared(text)]
 
 
 def _bins(stretches: np.ndarray, size: int) -> np.ndarray:

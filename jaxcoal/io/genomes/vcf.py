@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcoal.data.base import Alert
+from jaxcoal.data.base import AlertIfLengthUnknown, IfLengthUnknown
 from jaxcoal.data.genomes import Contig, Genomes, intersect
 from jaxcoal.errors import InputError
 from jaxcoal.io.contigs import is_autosome
@@ -83,7 +83,7 @@ def read(
     )
     if all(file.all_sites for file in files):
         return data
-    return replace(data, warnings=(*data.warnings, *long_runs(data.contigs)))
+    return replace(data, warnings=(*data.warnings, *map(IfLengthUnknown, long_runs(data.contigs))))
 
 
 def _read_file(vcf: Vcf, columns: list[int], selection: Selection) -> _File | None:
@@ -216,7 +216,9 @@ def _report(files: Sequence[_File], wanted: set[str], selection: Selection) -> N
             )
         elif bare := [own for f, own in alike if not selection.is_masked(f.individuals.names)]:
             selection.notes.append(
-                "Each contig is missing before its first record and after its last."
+                IfLengthUnknown(
+                    "Each contig is missing before its first record and after its last."
+                )
             )
             selection.warnings.append(_unmasked([each for own in bare for each in own]))
     selection.notes += _notes(files, [each for own in used for each in own], selection.inbred)
@@ -238,21 +240,22 @@ def _notes(files: Sequence[_File], used: Sequence[ContigBuilder], inbred: bool) 
 def _unmasked(builders: Sequence[ContigBuilder]) -> str:
     records = _summed(builders)["records"]
     if len(builders) >= 10 and records < _FEW_RECORDS * len(builders):
-        return Alert(
+        return AlertIfLengthUnknown(
             f"There is no mask, and the {len(builders):,} contigs have only "
             f"{records / len(builders):.2g} records each. Their ends and the contigs without a "
             "variant go uncounted, which makes times and sizes too large. Give --mask, a BED file "
-            "of the callable sites.",
+            "of the callable sites. For RAD loci, give --kind spectrum and --sequence-length, the "
+            "bases in all loci.",
             "Short contigs without a mask",
         )
     if records > _FEW_RECORDS and (touching := _touching(builders)) > _OFTEN_TOUCHING:
-        return Alert(
+        return AlertIfLengthUnknown(
             f"There is no mask, and {touching:.0%} of the records adjoin the one before. If the "
             "file lists invariant sites too, under an ALT, those without a record were not called, "
             "yet they count as homozygous and make N too small. Give --mask with the called sites.",
             "Unclear which sites were called",
         )
-    return (
+    return IfLengthUnknown(
         "There is no mask, so every site between two records counts as homozygous. Sites that "
         "could not be called will pass for recent ancestry and make N too small. Give --mask, "
         "a BED file of the callable sites."

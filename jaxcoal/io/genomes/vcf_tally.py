@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxcoal.data.base import IfPairsCompared
 from jaxcoal.io.syntax.vcf_calls import DEPTH, FT, QUALITY, SHALLOW, Call, Calls
 
 FILTER = "FILTER"
@@ -157,12 +158,13 @@ def warnings_of(tally: Counter[str], calls: Calls, all_sites: bool) -> Iterator[
     if all_sites:
         yield from _unequal_losses(share, (calls.limits[QUALITY] or 0) > 1)
     else:
-        for lost, what in (
-            (1 - share("used", "calls"), "of the calls at variants are missing or were dropped"),
-            (share(FILTER, "variants"), "of the variants fail a filter"),
+        missing = "of the calls at variants are missing or were dropped"
+        for lost, what, kind in (
+            (1 - share("used", "calls"), missing, IfPairsCompared),
+            (share(FILTER, "variants"), "of the variants fail a filter", str),
         ):
             if lost > _TOLERATED_LOSS and tally["variants"]:
-                yield (
+                yield kind(
                     f"{lost:.0%} {what}. Invariant sites lose nothing alike, {_TOO_LOW} that "
                     "share. Leave such stretches out of the mask, or give a gVCF."
                 )

@@ -86,7 +86,8 @@ def test_short_contigs_without_a_mask_draw_an_alert(load):
 def test_rad_loci_are_told_what_suits_them(load):
     data = load([row for i in range(60) for row in hets(f"s{i}", [70])], mask=scaffolds(300, 150))
     assert counts(data) == (60, 45_000)
-    assert says(data.warnings, "300 loci of about 150 bases") and says(data.warnings, "spectrum")
+    assert says(data.warnings, "300 loci of about 150 bases")
+    assert says(data.warnings, "--kind spectrum")
 
 
 def test_masks_intersect_and_losses_are_counted_by_cause(load):
