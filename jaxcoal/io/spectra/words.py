@@ -9,7 +9,7 @@ from jaxcoal.io.source import Source
 from jaxcoal.io.syntax.tables import Table
 
 _WORD = re.compile(r'"([^"]*)"|([^\s;"\x1a]+)')
-_COMMA = re.compile(r',(?=(?:[^"]*"[^"]*")*[^"]*$)')
+_FIELD = re.compile(r'"([^"]*)"|([^\s;,"\x1a]+)')
 _UNKNOWN = ("nan", "-nan", "na", "--")
 
 
@@ -32,9 +32,8 @@ def _table(name: str, lines: Iterable[str]) -> Table:
 def _split(line: str) -> list[str]:
     line = line.partition("#")[0].strip()
     # Where blanks or semicolons divide the numbers, a comma between digits lies within one.
-    if not re.search(r"\d[\s;]+\d", line):
-        line = _COMMA.sub(" ", line) if '"' in line else line.replace(",", " ")
-    words = (quoted.strip() or bare.strip(",") for quoted, bare in _WORD.findall(line))
+    pattern = _WORD if re.search(r"\d[\s;]+\d", line) else _FIELD
+    words = (quoted.strip() or bare.strip(",") for quoted, bare in pattern.findall(line))
     return [word for word in words if word]
 
 
