@@ -19,7 +19,8 @@ _LAYOUTS = "Give one line or one column of counts, or two columns: allele count 
 
 def claims(source: Source, kind: str | None) -> bool:
     """Lines of numbers that cannot be haplotypes. One column is a spectrum only on request."""
-    rows = _numbers(preview(source)).rows
+    whole = preview(source)
+    rows = _numbers(whole).rows
     if kind == "spectrum":
         return any(_is_count(cell) for row in rows[:2] for cell in row[:2])
     if not rows or not all(_is_count(cell) for row in rows for cell in row):
@@ -30,7 +31,8 @@ def claims(source: Source, kind: str | None) -> bool:
         return is_numbered and not all(map(is_state, counts))
     # A header of positions may fill all the text in view.
     is_seen = len(rows) > 1 or len(source.magic) < HEAD_BYTES
-    return is_seen and all(not all(map(is_state, row[1:-1])) for row in rows)
+    is_bare = len(rows) == len(whole.rows)
+    return is_seen and is_bare and all(not all(map(is_state, row[1:-1])) for row in rows)
 
 
 def _is_count(cell: str) -> bool:
