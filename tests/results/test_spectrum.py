@@ -25,6 +25,16 @@ def test_pooled_classes_are_drawn_per_allele_count_with_their_residuals():
     assert_allclose(below.patches[0].get_y(), np.exp(-1.96 * 0.05) - 1)
 
 
+def test_masked_classes_within_a_pool_do_not_lower_it():
+    record = RECORD | {"haplotypes": 20, "classes": [[1, 1], [2, 2], [3, 4], [5, 8]], "masked": [6]}
+    assert plot(record).axes[0].collections[1].get_offsets()[3, 1] == 150
+
+
+def test_a_spectrum_without_fitted_counts_is_not_drawn():
+    observed = {key: value for key, value in RECORD.items() if key != "fitted"}
+    assert Page(example({"details": {"spectrum": observed}})).tags.count("img") == 1
+
+
 def test_the_report_shows_the_spectrum_of_every_data_set_that_has_one():
     assert "frequency spectrum" not in Page(example()).text
     for details in ({"spectrum": RECORD}, {"datasets": {"a": {"spectrum": RECORD}, "b": {}}}):

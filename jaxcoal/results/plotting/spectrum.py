@@ -29,7 +29,9 @@ def _classes(record: Mapping[str, Any]) -> _Classes:
     # The middle class of a folded spectrum has no mirror image, and so counts as half a class.
     halved = record["folded"] & (2 * last == record["haplotypes"])
     counts = np.array([record["observed"], record["fitted"]], dtype=float)
-    observed, fitted = np.where(counts > 0, counts, np.nan) / (last - first + 1 - halved / 2)
+    masked = np.array(record.get("masked", ()))[:, None]
+    widths = last - first + 1 - halved / 2 - np.sum((first <= masked) & (masked <= last), axis=0)
+    observed, fitted = np.where(counts > 0, counts, np.nan) / widths
     return _Classes(first, last, observed, fitted, np.array(record["sd"], dtype=float))
 
 

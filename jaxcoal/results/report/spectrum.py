@@ -17,7 +17,9 @@ _CAPTION = (
 def sections(fit: Contents) -> list[Markup]:
     """One section, or none."""
     details = datasets(fit.run.get("details"))
-    found = [(name, own["spectrum"]) for name, own in details.items() if own.get("spectrum")]
+    records = {name: own.get("spectrum") or {} for name, own in details.items()}
+    # A model of several histories records only what was observed.
+    found = [(name, record) for name, record in records.items() if "fitted" in record]
     if not found:
         return []
     from jaxcoal.results.plotting.canvas import as_image
