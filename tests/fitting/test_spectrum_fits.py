@@ -78,3 +78,12 @@ def test_genomes_filtered_on_frequency_are_fitted_without_their_spectrum(grown):
     (decision,) = with_fallback(lambda *given: [decide(*given)], filtered, Choices())
     assert decision.likelihood == "hmm"
     assert "adds the frequency spectrum" in decision.problem.plan.warnings[-1]
+
+
+def test_stairway_plots_two_epochs_are_recovered(shared):
+    fit = jaxcoal.fit(jaxcoal.read(shared / "data/spectra/two-epoch.blueprint"), seed=1)
+    times = np.array([500, 2_000, 4_000, 12_000, 30_000])
+    truth = np.where(times < 6_820, 25_550, 7_690)
+    lower, upper = np.quantile(fit.size(times), [0.025, 0.975], axis=0)
+    assert fit.converged and np.all((lower < truth) & (truth < upper))
+    assert lower[1] > upper[-1]

@@ -11,7 +11,7 @@ from jaxcoal.likelihoods.base import Plan, mutation_scaled
 from jaxcoal.likelihoods.frequencies.noise import Pools, adding
 
 CITATION = "Polanski and Kimmel 2003"
-_CELLS, _COARSE_CELLS = 40, 6
+_CELLS, _COARSE_CELLS = 30, 6
 # Beyond this factor on the variance, the misfit is no longer linkage that the noise model missed.
 GROSS_MISFIT = 10.0
 # The range of times over which the prior's scale was chosen, for one diploid.
@@ -50,7 +50,7 @@ def spectrum_plan(data: Spectrum, pools: Pools | None, mutation_rate: float | No
         reason=f"The input is {data.describe()}, so the likelihood compares it with the spectrum "
         "that a history leads one to expect.",
         citation=CITATION,
-        prior="trend",
+        prior="rugged",
         change=change,
         known_rates={"mutation_rate": rate},
         free_rates={} if data.folded else {"wrong_ancestors": 0.02},

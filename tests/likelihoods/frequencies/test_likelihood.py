@@ -69,3 +69,16 @@ def test_it_asks_for_what_it_lacks():
         jaxcoal.fit(spectrum(expected(), sequence_length=None))
     with pytest.raises(jaxcoal.InputError, match="mutation_rate"):
         jaxcoal.log_likelihood(HISTORY, spectrum(expected()))
+
+
+def test_arabidopsis_has_its_published_likelihood(shared):
+    size = 1e4
+    data = jaxcoal.read(
+        shared / "data/spectra/AraTha_Huber2018.fs", sequence_length=41_796 / (4 * size * RATE)
+    )
+    history = jaxcoal.PiecewiseConstant(
+        2 * size * np.array([0, 0.045, 0.068]), size * np.array([1.256, 0.149, 1])
+    )
+    # The published value comes from a numerical integration of the moment equations.
+    value = jaxcoal.log_likelihood(history, data, mutation_rate=RATE)
+    assert value == pytest.approx(-72.574, abs=0.01)
