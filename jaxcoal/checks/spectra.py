@@ -20,6 +20,7 @@ _UNSEEN, _MEDIAN_SQUARE = 3.0, 0.455
 # A departure must also be large enough to matter, as a ratio of counts.
 _DEPLETED, _CONCAVE, _EXCESS, _RISE, _SPIKE, _ROUGH = 0.8, 0.9, 1.6, 1.15, 1.3, 0.1
 _ENOUGH_SITES, _ENOUGH_CLASSES, _RARE_CLASSES = 30, 5, 12
+FILTERED, FEW_SINGLETONS = "Rare variants are missing", "Too few singletons"
 
 
 class _Classes:
@@ -149,7 +150,7 @@ def _filtered(classes: _Classes) -> Iterator[Alert]:
         "as after a filter on allele frequency or with SNPs from an array. No history does that, "
         "and the fit will show a false recent decline. Use unfiltered calls. Failing that, give "
         f"{mask}{' or more' * (not is_empty)}, which gives up the recent past.",
-        "Rare variants are missing",
+        FILTERED,
     )
 
 
@@ -182,7 +183,7 @@ def _too_few_singletons(classes: _Classes) -> Alert:
         "doubletons, fewer than any history gives. Low coverage, strict filters, inbreeding and "
         "relatives do that, and would pass for a recent decline. Compare a fit with "
         "--mask-classes 1,2.",
-        "Too few singletons",
+        FEW_SINGLETONS,
     )
 
 

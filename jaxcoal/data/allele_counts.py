@@ -18,7 +18,7 @@ from jaxcoal.data.spectra import MOST_HAPLOTYPES, Spectrum, folded, projection
 from jaxcoal.errors import InputError
 
 # A block holds at least so many differences of a pair, about 300 kb of a human, so that it is
-# longer than most linkage.
+# longer than most linkage. Separate contigs may make shorter ones.
 _MOST_BLOCKS, _DIFFERENCES_PER_BLOCK = 64, 300
 _GENOTYPES_AT_ONCE = 2**23
 # Chance all but never makes over nine in ten of twenty diploids heterozygous. Paralogs do.
@@ -65,7 +65,7 @@ def spectrum_of(genomes: Genomes, haplotypes: int | None = None) -> Spectrum:
         raise InputError(f"no variant is called in {size:,} haplotypes", "Lower --haplotypes.")
     places, carriers, present = places[enough], carriers[enough], present[enough]
     differences = np.sum(2 * (carriers / present) * (1 - carriers / present))
-    count = int(np.clip(differences // _DIFFERENCES_PER_BLOCK, 1, _MOST_BLOCKS))
+    count = int(min(max(differences // _DIFFERENCES_PER_BLOCK, len(found)), _MOST_BLOCKS))
     blocks = _projected((places * count / length).astype(int), count, carriers, present, size)
     # Where variants went uncalled, so did as great a share of the sites that the file omits.
     examined = length * float(enough.mean())

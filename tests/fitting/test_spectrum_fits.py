@@ -73,7 +73,7 @@ def test_genomes_filtered_on_frequency_are_fitted_without_their_spectrum(grown):
     common = np.count_nonzero(contig.alleles != contig.alleles[:, :1], axis=1) > 3
     kept = replace(contig, positions=contig.positions[common], alleles=contig.alleles[common])
     filtered = replace(grown, contigs=(replace(kept, phased=None),))
-    with pytest.raises(jaxcoal.InputError, match="singletons"):
+    with pytest.raises(jaxcoal.InputError, match="rare variants are missing"):
         PairsAndSpectrum.plan(filtered)
     (decision,) = with_fallback(lambda *given: [decide(*given)], filtered, Choices())
     assert decision.likelihood == "hmm"

@@ -13,7 +13,7 @@ from jaxcoal.likelihoods.frequencies.noise import Pools, adding
 CITATION = "Polanski and Kimmel 2003"
 _CELLS, _COARSE_CELLS = 30, 6
 # Beyond this factor on the variance, the misfit is no longer linkage that the noise model missed.
-GROSS_MISFIT = 10.0
+_GROSS_MISFIT = 10.0
 # The range of times over which the prior's scale was chosen, for one diploid.
 _PAIR_SPAN = 350.0
 
@@ -74,7 +74,7 @@ def misfit_warnings(pools: Pools) -> tuple[str, ...]:
         f"raised {pools.misfit:,.1f}-fold. Look at the residuals in the report. Tight linkage does "
         "this, as do filters, calling errors, relatives and structure, which also bias the curve."
     )
-    return (Alert(text, "No history fits the spectrum") if pools.misfit > GROSS_MISFIT else text,)
+    return (Alert(text, "No history fits the spectrum") if pools.misfit > _GROSS_MISFIT else text,)
 
 
 def _diversity(data: Spectrum) -> float:

@@ -24,6 +24,8 @@ FLOOR = 0.01
 # distance in log frequency.
 BEND, _BEND_REACH = 0.03, 1.5
 _POOL_RATIO, _LEAST_SITES, _LEAST_BLOCKS = 1.4, 50, 10
+# The share of all blocks across which linkage is sought.
+_REACH = 1 / 8
 _HAZARDS = np.geomspace(1e-6, 10, 80)
 
 
@@ -83,6 +85,7 @@ class Pools(NamedTuple):
             "haplotypes": data.haplotypes,
             "folded": data.folded,
             "classes": [[int(each[0]), int(each[-1])] for each in self.members],
+            "masked": list(data.masked),
             "observed": self.counts.tolist(),
             "sd": np.sqrt(np.diag(self.covariance)).tolist(),
             "noise": self.in_words(),
@@ -123,7 +126,12 @@ def _by_blocks(data: Spectrum, members: list[np.ndarray], counts: np.ndarray) ->
     covariance = residuals.T @ residuals * len(shares) / (len(shares) - 1)
     # Among so many directions, a few blocks find some too quiet by chance.
     padding = np.maximum(np.diag(covariance), 1 / counts) * len(counts) / len(shares)
-    return covariance + np.diag(padding)
+    # Young alleles, and all after a crash, are linked across blocks (Newey and West 1987).
+    order = np.arange(len(shares))
+    window = np.maximum(1 - np.abs(np.subtract.outer(order, order)) / (_REACH * len(order)), 0)
+    far = np.sum(residuals * (window @ residuals), axis=0) / (1 - _REACH)
+    stretch = np.sqrt(np.maximum(far / np.maximum(np.diag(covariance), 1 / counts), 1))
+    return (covariance + np.diag(padding)) * np.outer(stretch, stretch)
 
 
 def _misfit(

@@ -13,7 +13,9 @@ import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import Array, Float
 
+from jaxcoal.checks.spectra import FEW_SINGLETONS, FILTERED, examine
 from jaxcoal.data.allele_counts import spectrum_of
+from jaxcoal.data.base import Alert
 from jaxcoal.data.genomes import Genomes
 from jaxcoal.data.some_pairs import some_pairs
 from jaxcoal.data.spectra import Spectrum
@@ -22,12 +24,16 @@ from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.base import Likelihood, Plan
 from jaxcoal.likelihoods.frequencies import defaults
 from jaxcoal.likelihoods.frequencies.likelihood import AlleleFrequencies
-from jaxcoal.likelihoods.frequencies.noise import DISPERSION, Pools
+from jaxcoal.likelihoods.frequencies.noise import Pools
 from jaxcoal.likelihoods.hmm import PairwiseSmcPrime
 
 _LEAST_HAPLOTYPES = 6
 # Pairs share their old genealogy, so more than these add little but time.
 _MOST_PAIRS, _MOST_HETS = 16, 500_000
+_RARE = (
+    "The most recent sizes rest on the rarest variants. If calls were imputed or the coverage was "
+    "low, some are missing and those sizes are too small: compare a fit with --likelihood hmm."
+)
 
 
 class _Parts(NamedTuple):
@@ -69,7 +75,6 @@ class PairsAndSpectrum(Likelihood):
         max_evidence: float | None = None,
     ) -> Plan:
         pairs, spectrum, pools = _parts(data)
-        _refuse_if_flawed(spectrum, pools)
         given = _given(recombination_rate=recombination_rate, max_evidence=max_evidence)
         plan = PairwiseSmcPrime.plan(pairs, mutation_rate=mutation_rate, **given)
         grid, change = defaults.recent_grid(
@@ -82,8 +87,8 @@ class PairsAndSpectrum(Likelihood):
             reason=f"The input is {data.describe()}, so the likelihood joins the frequency "
             f"spectrum of all to the SMC' hidden Markov model of {len(pairs.pairs)} pairs.",
             citation=f"{plan.citation}; and for the frequency spectrum {defaults.CITATION}",
-            notes=(*plan.notes, *spectrum.notes, pools.in_words()),
-            warnings=(*plan.warnings, *defaults.misfit_warnings(pools)),
+            notes=(*plan.notes, *spectrum.notes, pools.in_words(), _RARE),
+            warnings=(*plan.warnings, *_doubts(spectrum), *defaults.misfit_warnings(pools)),
             details={**plan.details, "pairs": len(pairs.pairs), "spectrum": pools.record(spectrum)},
         )
 
@@ -136,19 +141,18 @@ def _parts(data: Genomes) -> _Parts:
     return _PARTS[data]
 
 
-def _refuse_if_flawed(spectrum: Spectrum, pools: Pools) -> None:
-    """Under any history, singletons are the commonest class."""
-    singletons, commonest = spectrum.counts[1], spectrum.counts[spectrum.classes].max()
-    if commonest - singletons > 3 * np.sqrt(DISPERSION * (commonest + singletons)):
+def _doubts(spectrum: Spectrum) -> tuple[Alert, ...]:
+    """Refuse a spectrum that lacks rare variants, and warn of its lesser faults."""
+    found = [each.headline for each in examine(spectrum).warnings if isinstance(each, Alert)]
+    seen, look = "; ".join(found).lower(), "`jaxcoal check --kind spectrum` says more."
+    if FILTERED in found or FEW_SINGLETONS in found:
         raise InputError(
-            f"the spectrum has {singletons:,.0f} singletons, and {commonest:,.0f} sites in another "
-            "class, which no history gives",
+            f"no history gives the spectrum of these genomes ({seen})",
             "Use calls without a filter on frequency, of unrelated, outbred individuals; or give "
-            "--likelihood hmm.",
+            f"--likelihood hmm. {look}",
         )
-    if pools.misfit > defaults.GROSS_MISFIT:
-        raise InputError(
-            "no history of one population comes near the spectrum",
-            "Look for filters, relatives and structure with `jaxcoal fit --kind spectrum`; or give "
-            "--likelihood hmm.",
-        )
+    text = (
+        f"The frequency spectrum, on which the recent sizes rest, is suspect ({seen}). Compare a "
+        f"fit with --likelihood hmm, which leaves it out. {look}"
+    )
+    return (Alert(text, found[0]),) if found else ()
