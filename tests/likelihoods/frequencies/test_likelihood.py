@@ -8,7 +8,7 @@ import jaxcoal
 from jaxcoal.data.base import Alert
 from jaxcoal.data.spectra import Spectrum
 from jaxcoal.likelihoods.frequencies import AlleleFrequencies
-from jaxcoal.likelihoods.frequencies.noise import Pools
+from jaxcoal.likelihoods.frequencies.noise import BEND, FLOOR, Pools
 
 HISTORY = jaxcoal.PiecewiseConstant([0, 2_000], [3e4, 8e3])
 RATE, SITES = 1e-8, 2e7
@@ -43,15 +43,18 @@ def test_the_shape_alone_ignores_the_number_of_sites():
     assert AlleleFrequencies.prepare(data, calibrated=True)(HISTORY, mutation_rate=3 * RATE) < -50
 
 
-def test_blocks_show_the_noise_that_they_hold():
-    random, mean = np.random.default_rng(1), expected() / 64
-    blocks = 40.0 * random.poisson(mean / 40, (64, 21))
-    data = spectrum(blocks.sum(axis=0), blocks=blocks, block_lengths=np.ones(64)).fold()
-    pools, poisson = Pools.of(data), Pools.of(data, dispersion=1)
-    extra = np.diag(pools.covariance - poisson.covariance / poisson.misfit) * pools.counts
-    # 64 blocks give each variance to 18%, and it is padded by pools / blocks.
-    assert extra.mean() == pytest.approx(40 * (1 + len(extra) / 64) - 1, rel=0.25)
-    assert pools.misfit == 1
+@pytest.mark.parametrize("linked", [1, 2])
+def test_blocks_never_understate_the_noise_nor_inflate_it_much(linked):
+    """Sites come in clumps of 40, and with `linked` 2 each clump is shared by two blocks."""
+    random, mean, ratios = np.random.default_rng(1), expected() * linked / 64, []
+    for _ in range(50):
+        clumps = random.poisson(mean / 40, (64 // linked, 21))
+        blocks = np.repeat(40.0 * clumps / linked, linked, axis=0)
+        data = spectrum(blocks.sum(axis=0), blocks=blocks, block_lengths=np.ones(64)).fold()
+        pools = Pools.of(data)
+        ratios.append((np.diag(pools.covariance) - FLOOR**2 - BEND**2) * pools.counts / 40)
+    # Padding adds 6 / 64, and taking the larger of two estimates about a sixth.
+    assert 1 < np.mean(ratios) < 1.35
 
 
 def test_a_spectrum_that_no_history_gives_widens_the_band_and_draws_an_alert():
