@@ -2,6 +2,8 @@ from dataclasses import replace
 
 import msprime
 import numpy as np
+import numpyro
+import numpyro.distributions as dist
 import pytest
 from scipy import stats
 
@@ -87,3 +89,24 @@ def test_stairway_plots_two_epochs_are_recovered(shared):
     lower, upper = np.quantile(fit.size(times), [0.025, 0.975], axis=0)
     assert fit.converged and np.all((lower < truth) & (truth < upper))
     assert lower[1] > upper[-1]
+
+
+def test_spectra_compose_in_a_plate_with_an_uncertain_rate():
+    """Only the product of N and the rate is seen, so the rate keeps its prior."""
+
+    def model(data):
+        rate = numpyro.sample("rate", dist.LogNormal(np.log(RATE), 0.2))
+        with numpyro.plate("population", 2):
+            history = jaxcoal.Constant(numpyro.sample("size", dist.LogNormal(9.0, 3.0)))
+            jaxcoal.models.observe("spectra", history, data, mutation_rate=rate)
+        return history
+
+    sizes = np.array([5e3, 4e4])
+    spectra = [
+        spectrum(expected(jaxcoal.Constant(each)), mutation_rate=RATE).fold() for each in sizes
+    ]
+    fit = jaxcoal.fit(spectra, model=model, seed=1)
+    error, logs = 4 / np.sqrt(fit.run["min_ess"]), np.log(fit.draws["rate"] / RATE)
+    assert logs.std() == pytest.approx(0.2, rel=error)
+    products = np.log(fit.draws["size"] / sizes) + logs[..., None]
+    assert np.all(np.abs(products.mean((0, 1))) < error * products.std((0, 1)))

@@ -17,8 +17,8 @@ from jaxcoal.likelihoods.tajima import tajima_log_density
 NAMES = [
     n for table in LIKELIHOODS.values() for n in table if n not in ("mutations", "substitution")
 ]
-# Two differ from another by one flag, and diCal takes a minute to compile.
-SLOW = ("smc", "hmm_smc", "dical")
+# Two differ from another by one flag, one adds two others, and diCal takes a minute to compile.
+SLOW = ("smc", "hmm_smc", "hmm_spectrum", "dical")
 STARTS, SIZES, RATE = np.array([0.0, 700.0]), np.array([2000.0, 600.0]), 1e-6
 POINT = np.log([*SIZES, RATE])
 
@@ -35,6 +35,7 @@ def datasets():
         "loci": tree,
         "local-trees": jaxcoal.read(chromosome),
         "genomes": jaxcoal.read(chromosome, kind="genomes"),
+        "spectrum": jaxcoal.read(chromosome, kind="spectrum"),
         "haplotypes": simulate.haplotypes(tree, mutation_rate=RATE, sequence_length=2000, seed=1),
     }
 
@@ -50,6 +51,7 @@ def log_likelihood(name, point):
         return sites + tajima_log_density(demography, tree)
     options = {
         "loci": {},
+        "spectrum": {"mutation_rate": rate},
         "local-trees": {"recombination_rate": rate},
         "genomes": {"recombination_rate": rate, "mutation_rate": RATE, "states": 6},
     }

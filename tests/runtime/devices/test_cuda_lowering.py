@@ -6,6 +6,7 @@ import pytest
 
 import jaxcoal
 from jaxcoal.batch.lanes import stacked
+from jaxcoal.data.allele_counts import spectrum_of
 from jaxcoal.demography import Grid, PiecewiseConstant
 from jaxcoal.likelihoods import LIKELIHOODS, find_likelihood
 from jaxcoal.runtime import compilation
@@ -22,6 +23,8 @@ CASES = {
     "marginal": (lambda: small.local_trees(1e4), {}),
     "hmm": (lambda: small.genomes(1, 1e4), small.GENOME_RATES),
     "hmm_smc": (lambda: small.genomes(1, 1e4), small.GENOME_RATES),
+    "hmm_spectrum": (lambda: small.genomes(3, 1e4), small.GENOME_RATES),
+    "spectrum": (lambda: spectrum_of(small.genomes(3, 1e4)), {"mutation_rate": 2e-3}),
     "dical": (lambda: small.genomes(2, 1e4), small.GENOME_RATES),
 }
 
