@@ -14,6 +14,7 @@ CHECKS = {
     "divergence": "jaxcoal.checks.clock:examine",
     "genomes": "jaxcoal.checks.genomes:examine",
     "haplotypes": "jaxcoal.checks.alignments:examine",
+    "local-trees": "jaxcoal.checks.local_trees:examine",
     "loci": "jaxcoal.checks.trees:examine",
     "spectrum": "jaxcoal.checks.spectra:examine",
 }

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Literal
@@ -17,9 +18,10 @@ from jaxcoal.data import Data, PosteriorSample, Spectrum
 from jaxcoal.demography import Demography, Grid
 from jaxcoal.errors import InputError
 from jaxcoal.fitting.choices import Choices, Decision, decide
-from jaxcoal.fitting.fallback import with_fallback
 from jaxcoal.fitting.pooling import common_grid, pool
 from jaxcoal.fitting.record import assemble, standing, suspects
+from jaxcoal.fitting.routes.fallback import with_fallback
+from jaxcoal.fitting.routes.inferred_trees import by_genotypes
 from jaxcoal.fitting.solving import solve
 from jaxcoal.fitting.summaries import Summaries
 from jaxcoal.inference.estimate import Estimate
@@ -184,7 +186,7 @@ def fit(
             summaries.check(decisions := _decide_all(data, choices, settings), settings)
             return decisions
 
-        decisions = with_fallback(decide_all, data, choices)
+        data, decisions = by_genotypes(partial(with_fallback, decide_all), data, choices)
         if announce is not None:
             announce(_explain(decisions[0]))
         with _looking_at(standing([*data.warnings, *examination.warnings], decisions[0].problem)):

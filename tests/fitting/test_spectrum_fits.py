@@ -10,7 +10,7 @@ from scipy import stats
 import jaxcoal
 from jaxcoal.data.spectra import Spectrum
 from jaxcoal.fitting.choices import Choices, decide
-from jaxcoal.fitting.fallback import with_fallback
+from jaxcoal.fitting.routes.fallback import with_fallback
 from jaxcoal.likelihoods import preferred_likelihood
 from jaxcoal.likelihoods.frequencies import PairsAndSpectrum
 from tests.likelihoods.frequencies.test_likelihood import HISTORY, RATE, SITES, expected, spectrum

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 
 from jaxcoal.data.base import Data
+from jaxcoal.data.genomes import Genomes
 from jaxcoal.data.local_trees.moves import Link, Moves
 from jaxcoal.errors import InputError
 
@@ -33,6 +34,21 @@ class MarginalTimes(NamedTuple):
     chromosome: np.ndarray
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Origin:
+    """What trees were inferred from, as far as their file shows.
+
+    Attributes:
+        genomes: of the same samples and sites; None if they cannot be recovered.
+        obstacle: why not, as a cause and a remedy.
+        mutation_rate: with which the trees were dated, per site per unit of time, if it is known.
+    """
+
+    genomes: Genomes | None = None
+    obstacle: tuple[str, str] = ("", "")
+    mutation_rate: float | None = None
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class LocalTrees(Data):
     """Binary trees of the same n samples, in order along one or more chromosomes.
@@ -52,6 +68,7 @@ class LocalTrees(Data):
         process: what the maker of the trees assumed. "heuristic" is no Markov process at all.
         records_invisible: whether a recombination that changes nothing repeats the tree.
         time_points: the only times that nodes can have, where the input is that coarse.
+        origin: only for a best guess at the trees or their dates, as by tsinfer, tsdate or Relate.
     """
 
     kind: ClassVar[str] = "local-trees"
@@ -67,6 +84,7 @@ class LocalTrees(Data):
     process: Literal["smc_prime", "smc", "heuristic"] = "smc_prime"
     records_invisible: bool = False
     time_points: np.ndarray | None = None
+    origin: Origin | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

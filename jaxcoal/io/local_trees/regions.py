@@ -7,6 +7,8 @@ from typing import Self
 import numpy as np
 
 from jaxcoal.data import Data, PosteriorSample
+from jaxcoal.data.base import IfTimesKnown
+from jaxcoal.data.genomes import merge
 from jaxcoal.data.local_trees import LocalTrees
 from jaxcoal.errors import InputError
 from jaxcoal.io.local_trees.recombination_map import (
@@ -72,6 +74,16 @@ class Regions:
             return _name_in(self.masks.contigs, contig, "mask")
         return contig or ""
 
+    def usable(self, contig: str | None, end: float) -> np.ndarray:
+        """The (k, 2) stretches that are in the mask and on the map, at least up to `end`."""
+        knots, usable, _ = self._pieces(contig, end)
+        return merge(np.column_stack([knots[:-1], np.ceil(knots[1:])])[usable])
+
+    def _pieces(self, contig: str | None, end: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        mask = self.masks.stretches(self._masked_contig(contig))
+        rates = self.maps[_name_in(self.maps, contig, _MAP)] if self.maps else None
+        return _pieces(mask, rates, end)
+
     def apply(self, trees: LocalTrees, contig: str | None) -> LocalTrees:
         """Keep the sites that are in the mask and on the map, and the breakpoints among them."""
         if not (self.masks or self.maps):
@@ -81,10 +93,8 @@ class Regions:
                 "a mask or a map needs the trees' positions, which the input does not give",
                 "Write each tree's span before it, as in [1200](a:1,b:1);",
             )
-        mask = self.masks.stretches(self._masked_contig(contig))
-        rates = self.maps[_name_in(self.maps, contig, _MAP)] if self.maps else None
         left, right = trees.positions, trees.positions + trees.spans
-        knots, usable, rate = _pieces(mask, rates, right.max())
+        knots, usable, rate = self._pieces(contig, right.max())
 
         def total(density: np.ndarray) -> np.ndarray:
             cumulative = np.append(0.0, np.cumsum(density * np.diff(knots)))
@@ -102,7 +112,7 @@ class Regions:
         return replace(
             trees,
             spans=spans,
-            map_spans=None if rates is None else total(usable * rate),
+            map_spans=total(usable * rate) if self.maps else None,
             moves=trees.moves.cut(~seen),
             notes=(*trees.notes, *self.masks.notes, note),
         ).select((spans > 0) | seen)
@@ -142,7 +152,7 @@ def assemble(parts: Sequence[LocalTrees], places: Sequence[Hashable], kind: str 
             )
         regions = [list(parts)]
     members = tuple(LocalTrees.concatenate(draw) for draw in zip(*regions, strict=True))
-    note = (
+    note = IfTimesKnown(
         f"The files are taken as {len(members):,} posterior draws of the same data, so their fits "
         "are pooled. If they are independent chromosomes, give --kind local-trees."
     )

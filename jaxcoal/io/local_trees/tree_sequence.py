@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-import json
 import re
 import shutil
 import tempfile
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxcoal.data import Data
+from jaxcoal.data import Data, PosteriorSample
 from jaxcoal.data.base import Alert
-from jaxcoal.data.local_trees import LocalTrees
+from jaxcoal.data.local_trees import LocalTrees, Origin
 from jaxcoal.errors import InputError, require
+from jaxcoal.io.local_trees.inferred import Chromosome, origin_of
+from jaxcoal.io.local_trees.provenance import is_estimate, makers_of
 from jaxcoal.io.local_trees.recombination_map import MapOption
 from jaxcoal.io.local_trees.regions import Regions, assemble, contig_names
 from jaxcoal.io.local_trees.tree_sequence_rows import local_trees
@@ -35,6 +37,8 @@ if TYPE_CHECKING:
 _KASTORE, _ZIP = b"\x89KAS\r\n\x1a\n", b"PK\x03\x04"
 _HEURISTIC_MAKERS = {"tsinfer", "relate"}
 _SIMULATORS = {"msprime", "slim", "stdpopsim", "fwdpy11"}
+# Neither SINGER nor Relate signs its files. Relate leaves far more breakpoints unresolved.
+_UNRESOLVED_BY_SINGER = 0.2
 _REGION = re.compile(r"(.+):(\d{1,15})-(\d{1,15})", re.ASCII)
 _LIKE_SINGER = (
     "The tree sequence has no provenance, individuals or time unit, as SINGER leaves it, so the "
@@ -75,13 +79,15 @@ def read(
         region: where trees whose positions count from 0 lie, such as "20:1000001-1500000".
     """
     regions = Regions.of(mask, exclude, recombination_map)
+    samples = samples if samples is None or isinstance(samples, str) else list(samples)
     bounds = None if region is None else _bounds(region)
     names = contig_names(sources, bounds[0] if bounds and contig is None else contig)
-    parts, places = [], []
+    parts, places, inferred = [], [], False
     for source, name in zip(sources, names, strict=True):
         with blaming(source.name):
             sequence = load(source)
             trees = _convert(sequence, choose_samples(sequence, samples, population), ploidy)
+            inferred |= _is_inferred(sequence, trees)
             if bounds:
                 trees = _placed(trees, sequence.sequence_length, *bounds[1:])
             elif _LIKE_SINGER in trees.notes:
@@ -95,7 +101,52 @@ def read(
         )
     data = assemble(parts, firsts, kind)
     regions.refuse_sharing(data, names)
-    return data
+    if not inferred:
+        return data
+    # Posterior draws have the same genotypes, so one file of each region serves.
+    distinct = [
+        index
+        for index, place in enumerate(places)
+        if not isinstance(data, PosteriorSample) or place is firsts[index]
+    ][: _first(data).chromosomes]
+    labels, offset = _labels(sources, names, distinct), bounds[1] if bounds else 0
+
+    def chromosomes() -> Iterator[Chromosome]:
+        for index in distinct:
+            sequence, name = load(sources[index]), names[index]
+            usable = regions.usable(name, offset + sequence.sequence_length) - offset
+            nodes = choose_samples(sequence, samples, population)
+            yield Chromosome(labels[index], sequence, nodes, usable, offset)
+
+    return _with_origin(data, origin_of(chromosomes(), len(distinct), bool(regions.masks.keep)))
+
+
+def _is_inferred(sequence: tskit.TreeSequence, trees: LocalTrees) -> bool:
+    unsigned = makers_of(sequence) <= {"tskit"} and sequence.num_mutations > 0
+    return is_estimate(sequence) or (unsigned and trees.unresolved_share >= _UNRESOLVED_BY_SINGER)
+
+
+def _labels(
+    sources: Sequence[Source], names: Sequence[str | None], chosen: Sequence[int]
+) -> dict[int, str]:
+    """A contig's name for each chosen file. Genomes take those of one name for one chromosome."""
+    stems = [source.path.name.partition(".")[0] if source.path else "contig" for source in sources]
+    labels = {index: names[index] or stems[index] for index in chosen}
+    counts = Counter(labels.values())
+    return {i: name if counts[name] == 1 else f"{name}_{i + 1}" for i, name in labels.items()}
+
+
+def _first(data: Data) -> LocalTrees:
+    first = data.members[0] if isinstance(data, PosteriorSample) else data
+    assert isinstance(first, LocalTrees)
+    return first
+
+
+def _with_origin(data: Data, origin: Origin) -> Data:
+    first = replace(_first(data), origin=origin)
+    if isinstance(data, PosteriorSample):
+        return replace(data, members=(first, *data.members[1:]))
+    return first
 
 
 def load(source: Source) -> tskit.TreeSequence:
@@ -129,14 +180,14 @@ def _first_bytes(path: Path) -> bytes:
 
 
 def _convert(sequence: tskit.TreeSequence, nodes: np.ndarray, ploidy: int | None) -> LocalTrees:
-    makers = _makers(sequence)
+    makers = makers_of(sequence)
     unit = None if sequence.time_units == "unknown" else sequence.time_units
     # Before tskit had time units, tsinfer gave allele frequencies as times without saying so.
     frequencies = unit is None and "tsinfer" in makers and sequence.nodes_time.max() <= 3
     if unit == "uncalibrated" or frequencies:
         raise InputError(
             "the node times are uncalibrated: they order the nodes but measure no time",
-            "Date the tree sequence with tsdate.",
+            "Date the tree sequence with tsdate, or fit its genotypes with --kind genomes.",
         )
     trees = local_trees(sequence, nodes)
     notes, warnings = list(trees.notes), list(trees.warnings)
@@ -154,7 +205,7 @@ def _convert(sequence: tskit.TreeSequence, nodes: np.ndarray, ploidy: int | None
     process = "heuristic" if makers & _HEURISTIC_MAKERS else trees.process
     if any("singer" in maker for maker in makers):
         process = "smc"
-    elif _is_like_singer(sequence) and trees.unresolved_share < 0.2:  # Relate leaves far more.
+    elif _is_like_singer(sequence) and trees.unresolved_share < _UNRESOLVED_BY_SINGER:
         process = "smc"
         notes.append(_LIKE_SINGER)
     return replace(
@@ -170,7 +221,7 @@ def _convert(sequence: tskit.TreeSequence, nodes: np.ndarray, ploidy: int | None
 def _is_like_singer(sequence: tskit.TreeSequence) -> bool:
     """SINGER's converter signs nothing: it writes bare nodes by age, and samples of time zero."""
     return (
-        _makers(sequence) <= {"tskit"}
+        makers_of(sequence) <= {"tskit"}
         and sequence.time_units == "unknown"
         and sequence.num_individuals == sequence.num_populations == 0
         and not sequence.nodes_time[sequence.samples()].any()
@@ -211,17 +262,6 @@ def _bounds(region: str) -> tuple[str, int, int]:
     return match[1], max(int(match[2]) - 1, 0), int(match[3])
 
 
-def _makers(sequence: tskit.TreeSequence) -> set[str]:
-    """The programs that the provenance names, in lower case."""
-    names = set()
-    for provenance in sequence.provenances():
-        try:
-            names.add(json.loads(provenance.record)["software"]["name"].lower())
-        except (ValueError, LookupError, TypeError, AttributeError):
-            continue
-    return names
-
-
 @dataclass(frozen=True, eq=False)
 class _Place:
     """What tells whether two tree sequences describe the same stretch of the same genomes."""
@@ -233,7 +273,7 @@ class _Place:
 
     @classmethod
     def of(cls, sequence: tskit.TreeSequence, contig: str | None) -> _Place:
-        makers = _makers(sequence) - {"tskit", "pyslim"}
+        makers = makers_of(sequence) - {"tskit", "pyslim"}
         simulated = bool(makers) and makers <= _SIMULATORS
         return cls(contig, sequence.sequence_length, sequence.sites_position.copy(), simulated)
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from jaxcoal.data.base import IfTimesKnown
 from jaxcoal.data.local_trees import Link, LocalTrees
 from jaxcoal.data.local_trees.batches import batches, node_type
 from jaxcoal.data.local_trees.container import MAX_ENTRIES
@@ -154,10 +155,11 @@ def _complete_trees(
         raise InputError(
             "no tree joins all of the samples", "Leave out those with missing data by --samples."
         )
-    notes = []
+    notes: list[str] = []
     for left_out, why in ((roots == 0, "have no tree"), (~complete & (roots > 0), "lack samples")):
         if left_out.any():
-            notes.append(f"{spans[left_out].sum():,.0f} sites {why} and are treated as gaps.")
+            text = f"{spans[left_out].sum():,.0f} sites {why} and are treated as gaps."
+            notes.append(IfTimesKnown(text))
     return np.flatnonzero(complete), notes
 
 
@@ -167,10 +169,11 @@ def _within_limit(trees: np.ndarray, tips: int) -> tuple[np.ndarray, list[str]]:
     if stride == 1:
         return trees, []
     kept = trees[np.arange(len(trees)) // _RUN_OF_TREES % stride == 0]
-    return kept, [
+    text = (
         f"Trees times samples exceed the limit of {MAX_ENTRIES:,}, so {len(kept):,} of the "
         f"{len(trees):,} trees are used, in evenly spaced runs. Fewer samples would use them all."
-    ]
+    )
+    return kept, [IfTimesKnown(text)]
 
 
 def _rows(
