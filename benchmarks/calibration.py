@@ -142,6 +142,8 @@ class Case(NamedTuple):
 SAMPLERS = ("nuts", "split-hmc", "slice", "coordinate-slice")
 RATE = {"recombination_rate": 1e-8}
 RATES = RATE | {"mutation_rate": 4e-8}
+# The simulated genomes have no flaws, as they would if drawn from the priors of those.
+PLAIN = RATES | {"flaws": False}
 STRICT = {"mutation_rate": dist.LogNormal(*LOG_CLOCK_RATE)}
 RELAXED = STRICT | {"clock": "relaxed"}
 # The marginal and diCal likelihoods are the density of no process, so they have no exact ranks.
@@ -150,9 +152,9 @@ CASES = {
     "smc_prime": Case("smc_prime", local_trees, (*SAMPLERS, "surrogate"), RATE),
     "smc": Case("smc", partial(local_trees, model="smc"), (*SAMPLERS, "surrogate"), RATE),
     "tajima": Case("tajima", haplotypes, ("tajima",), {"mutation_rate": 1e-7}),
-    "hmm": Case("hmm", genome, ("surrogate",), RATES),
+    "hmm": Case("hmm", genome, ("surrogate",), PLAIN),
     "haplotypes_and_tree": Case(None, partial(joint, nuclear=tree), ("tajima",), {}),
-    "haplotypes_and_genome": Case(None, partial(joint, nuclear=genome, **RATES), ("tajima",), {}),
+    "haplotypes_and_genome": Case(None, partial(joint, nuclear=genome, **PLAIN), ("tajima",), {}),
     "alignment": Case("substitution", alignment, ("gibbs",), STRICT),
     "relaxed_alignment": Case(
         "substitution", partial(alignment, relaxed=True), ("gibbs",), RELAXED
@@ -162,7 +164,7 @@ CASES = {
         "mutations", partial(alignment, counts=True, relaxed=True), ("gibbs",), RELAXED
     ),
     # Short, since these samplers evaluate the exact likelihood at every step.
-    "short_hmm": Case("hmm", partial(genome, length=3e5), SAMPLERS, RATES | {"states": 16}),
+    "short_hmm": Case("hmm", partial(genome, length=3e5), SAMPLERS, PLAIN | {"states": 16}),
 }
 
 

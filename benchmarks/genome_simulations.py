@@ -43,6 +43,14 @@ HISTORIES = {
     "zigzag": _smooth([500, 2e3, 8e3, 3.2e4, 1.3e5], [3e4, 6e3, 3e4, 7e3, 2e4], 1.25e-8),
     "old-bottleneck": History(np.array([0, 8e3, 1.6e4]), np.array([2.5e4, 5e3, 2e4]), 1.5e-8),
 }
+# The model of flaws was chosen without these.
+HELD_OUT = {
+    "decline": _smooth([400, 4e3, 3e4, 1.5e5], [5e3, 2.5e4, 1e4, 1.6e4], 1e-8),
+    "steps": History(
+        np.array([0, 700, 2.2e3, 9e3, 4.5e4]), np.array([1.8e4, 6e3, 1.2e4, 2.4e4, 1.2e4]), 1.2e-8
+    ),
+}
+WHOLE = {"bottleneck": SIM100, **HISTORIES, **HELD_OUT}
 
 
 def simulate(
@@ -74,11 +82,13 @@ def psmcfa(name: str, seed: int, cache: Path, contigs: int = 6, length: int = 5_
     return _written(cache / f"{name}-{seed}-{contigs}x{length}.psmcfa", letters)
 
 
-def whole_genome(seed: int, cache: Path, flawed: bool, contigs: int = 1_500) -> Path:
-    """3 Gb under `SIM100`, in contigs of 2 Mb. If `flawed`, it breaks the model as real ones do."""
+def whole_genome(name: str, seed: int, cache: Path, flawed: bool, contigs: int = 1_500) -> Path:
+    """3 Gb under a history in contigs of 2 Mb. If `flawed`, it breaks the model as real ones do."""
     make = _flawed if flawed else lambda *arguments: _letters(simulate(*arguments))
-    letters = (make(SIM100, 2_000_000, 10_000 * seed + i) for i in range(contigs))
-    return _written(cache / f"{'flawed' if flawed else 'whole'}-{seed}-{contigs}.psmcfa", letters)
+    first = 10_000 * (seed + 100 * list(WHOLE).index(name))
+    letters = (make(WHOLE[name], 2_000_000, first + i) for i in range(contigs))
+    kind = "flawed" if flawed else "whole"
+    return _written(cache / f"{kind}-{name}-{seed}-{contigs}.psmcfa", letters)
 
 
 def _flawed(history: History, length: int, seed: int) -> np.ndarray:

@@ -17,6 +17,7 @@ from benchmarks.genome_simulations import (
     HISTORIES,
     MUTATION_RATE,
     SIM100,
+    WHOLE,
     History,
     psmcfa,
     run_psmc,
@@ -42,8 +43,16 @@ def checks(fit: jaxcoal.Fit) -> str:
     details = fit.run["details"]
     return (
         f"sd of log weights {details['log_weight_sd']:.2f} from {details['exact_evaluations']}, "
+        f"{details['refits']} refits, ESS {fit.run['min_ess']:.0f}, "
         f"{fit.draws['log_size'].shape[1]} draws a chain, converged {fit.converged}"
     )
+
+
+def full_coverage(fit: jaxcoal.Fit, truth: History) -> float:
+    """Out to the end of the grid, and so through every cell that is not faded."""
+    times = np.geomspace(TIMES[0], fit.run["end"], len(TIMES))
+    lower, upper = np.quantile(fit.size(times), [0.025, 0.975], axis=0)
+    return float(np.mean((lower <= truth.size_at(times)) & (truth.size_at(times) <= upper)))
 
 
 def simulated(
@@ -59,7 +68,9 @@ def simulated(
         fit.run["recombination_rate"]["median"] / truth.recombination_rate - 1,
     ]
     text = "{}: error {:.3f} (psmc {:.3f}), coverage {:.2f}, recombination rate {:+.1%}"
-    print(f"{text.format(name, *row)}; {checks(fit)}", flush=True)
+    width = np.exp(np.mean(np.log(upper / lower)))
+    band = f"band {width:.2f}-fold, coverage to the oldest cell {full_coverage(fit, truth):.2f}"
+    print(f"{text.format(name, *row)}; {band}; {checks(fit)}", flush=True)
     return row
 
 
@@ -86,7 +97,11 @@ def main() -> None:
     parser.add_argument("--shared", type=Path, default=Path("../shared"))
     parser.add_argument("--cache", type=Path, default=Path(tempfile.gettempdir()) / "jaxcoal-psmc")
     parser.add_argument("--seed", type=int, default=1, help="of the fresh simulations")
-    parser.add_argument("--max-evidence", type=float, help="for the genomes of 3 Gb")
+    whole = parser.add_argument_group("for the cases whole and flawed")
+    whole.add_argument("--history", choices=WHOLE, default="bottleneck")
+    whole.add_argument("--megabases", type=int, default=3_000)
+    whole.add_argument("--max-evidence", type=float)
+    whole.add_argument("--flaws", action=argparse.BooleanOptionalAction)
     parser.add_argument("--quick", action="store_true", help="only the constant history")
     arguments = parser.parse_args()
     if set(arguments.cases) - set(CASES):
@@ -103,8 +118,11 @@ def main() -> None:
             sequence = simulate(SIM100, 1e7, arguments.seed, individuals=8)
             simulated("8 diploids of 10 Mb", jaxcoal.read(sequence, kind="genomes"), SIM100, None)
         elif name in ("whole", "flawed"):
-            data = jaxcoal.read(whole_genome(arguments.seed, arguments.cache, name == "flawed"))
-            simulated(f"3 Gb, {name}", data, SIM100, None, max_evidence=arguments.max_evidence)
+            history, contigs = arguments.history, arguments.megabases // 2
+            path = whole_genome(history, arguments.seed, arguments.cache, name == "flawed", contigs)
+            options = {"max_evidence": arguments.max_evidence, "flaws": arguments.flaws}
+            label = f"{2 * contigs:,} Mb, {name}, {history}"
+            simulated(label, jaxcoal.read(path), WHOLE[history], None, **options)
         else:
             real(name, shared)
     if rows:

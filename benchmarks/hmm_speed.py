@@ -115,7 +115,9 @@ def main() -> None:
         if "linear" in parts:
             report_linear(data, 5_000 if arguments.quick else 50_000)
         if "memory" in parts:
-            genome = whole_genome(1, Path(folder), False, 150 if arguments.quick else 1_500)
+            genome = whole_genome(
+                "bottleneck", 1, Path(folder), False, 150 if arguments.quick else 1_500
+            )
             command = [sys.executable, "-c", _FIT, genome]
             seconds, said = child_seconds(command, JAXCOAL_CACHE=folder)
             print(f"default fit of {said} (target 4 GB for 3 Gb), {seconds:.0f} s")

@@ -163,9 +163,9 @@ def _dense(genome: Concatenation, found: Sequence[Clusters], totals: np.ndarray)
         text += " What a bottleneck spared looks like this. Duplications would have excess depth."
         return Examination(notes=(text,), facts=facts, files=files)
     text += (
-        " Collapsed duplications and mismapped reads do this, and inflate N at old times. Check "
-        "their depth of coverage, and drop them with --exclude: `jaxcoal check --out` lists them "
-        "in dense.bed."
+        " Collapsed duplications and mismapped reads do this. The default fit allows for them, "
+        "but they can still inflate N at old times. Check their depth of coverage, and drop them "
+        "with --exclude: `jaxcoal check --out` lists them in dense.bed."
     )
     alert = Alert(text, "Dense stretches of heterozygous sites")
     return Examination(warnings=(alert,), facts=facts, files=files)
@@ -189,13 +189,14 @@ def _runs(
     summary = _summary(places, "share_of_called", shares[most, 0])
     facts = {"homozygous_runs": {"individual": names[most], **summary}}
     if not serious:
-        text += " The model reads a run as a recent common ancestor: mask any that was not called."
+        text += " A run reads as inbreeding or a small recent N: mask any that was not called."
         return Examination(notes=(text,), facts=facts)
     text += (
         f" Over all individuals, {sites[:, 1].sum() / totals[:, 1].sum():.0%} lie in runs where "
-        f"more than {VERY_LONG:,} heterozygous sites were due, so N at the youngest times comes "
-        "out very small. That is right after a recent crash. If the parents were relatives, or "
-        "these are sex chromosomes or were not called, drop them with --exclude."
+        f"more than {VERY_LONG:,} heterozygous sites were due. The default fit puts such runs "
+        "down to inbreeding, which leaves N(t) as it is. If they come of a recent crash, give "
+        "--no-flaws, and N at the youngest times comes out very small. If they are sex chromosomes "
+        "or were not called, drop them with --exclude."
     )
     return Examination(warnings=(text,), facts=facts)
 

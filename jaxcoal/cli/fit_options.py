@@ -58,6 +58,11 @@ MODEL = [
     option("--pattern", "TEXT", "psmc's grouping of intervals, such as 4+25*2+4+6."),
     option("--states", COUNT, "Number of hidden states of the model of genomes."),
     option("--max-evidence", POSITIVE, "Genomes count as at most this many heterozygous sites."),
+    click.Option(
+        ["--flaws/--no-flaws"],
+        default=None,
+        help="Genomes: allow for false calls, hotspots, duplications and inbreeding (default).",
+    ),
     option("--dispersion", POSITIVE, "Spectrum: variance of a count over its mean. 1 if unlinked."),
     option("--mutation-matrix", "TEXT", "diCal: jukes-cantor, infinite-sites or 16 rates."),
 ]

@@ -62,6 +62,9 @@ def decide(data: Data, choices: Choices, settings: Settings | None = None) -> De
     named, choices = _named_method(choices)
     _check_numbers({"cells": choices.cells, "grid_end": choices.grid_end, **choices.options})
     datasets = _datasets(data, choices, named)
+    if named and not named.smooths:
+        datasets = {name: _without_flaws(each, named) for name, each in datasets.items()}
+        data = replace(data, datasets=datasets) if isinstance(data, Combined) else data
     plan = joint_plan(data) if isinstance(data, Combined) else datasets[""].plan
     kind = named or method_named(plan.method)
     model = _model(data, choices, plan, kind)
@@ -122,6 +125,13 @@ def _datasets(data: Data, choices: Choices, method: type[Method] | None) -> Mapp
             f"Give it as jaxcoal.Dataset(data, {name}=...).",
         )
     return data.datasets
+
+
+def _without_flaws(dataset: Dataset, method: type[Method]) -> Dataset:
+    """Only their priors tell the flaws of genomes from N(t), and the method uses none."""
+    if dataset.options.get("flaws"):
+        raise InputError(f"the method {method.name} cannot allow for flaws", "Leave one out.")
+    return dataset.plain()
 
 
 def _declared(prior: Prior, datasets: Mapping[str, Dataset]) -> Findings:

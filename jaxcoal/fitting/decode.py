@@ -1,6 +1,7 @@
 """`decode`: the coalescence time of pairs of haplotypes along the genome."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -13,10 +14,13 @@ from jaxcoal.data.genomes import Genomes
 from jaxcoal.demography import Demography, PiecewiseConstant
 from jaxcoal.errors import InputError
 from jaxcoal.fitting.fit import fit
+from jaxcoal.likelihoods.base import as_arrays
 from jaxcoal.likelihoods.hmm.defaults import STATES, Depth
 from jaxcoal.likelihoods.hmm.model import PairModel
+from jaxcoal.likelihoods.hmm.real.flaws import NAMES, among_times
 from jaxcoal.likelihoods.hmm.skipping import posteriors
 from jaxcoal.likelihoods.hmm.tracks import Track, tracks_of
+from jaxcoal.models.rates import RATES
 from jaxcoal.results import Fit
 from jaxcoal.results.decoding import DecodedPair, Decoding
 from jaxcoal.runtime.running import running
@@ -39,8 +43,8 @@ def decode(
 
     Args:
         data: genomes, from `jaxcoal.read`.
-        history: a fit, whose median curve and rates are used; or a demography in generations,
-            with both rates; or None, to make the default fit first.
+        history: a fit, whose median curve, rates and flaws are used; or a demography in
+            generations, with both rates; or None, to make the default fit first.
         mutation_rate, recombination_rate: per base and generation.
         states: how many hidden states, or the times at which they start.
     """
@@ -85,12 +89,16 @@ def _decode(
     demography: Demography,
     rates: dict[str, Any],
 ) -> tuple[DecodedPair, ...]:
-    chain = eqx.filter_jit(model.chain)(demography, **rates)
+    flaws = as_arrays({name: x for name, x in rates.items() if name in NAMES})
+    chain_at = partial(eqx.filter_jit(model.chain), demography, *(rates[name] for name in RATES))
+    plain = chain_at()
     boundaries = np.asarray(model.boundaries(rates["mutation_rate"]))
-    state_times = -np.asarray(chain.log_same) / (2 * rates["mutation_rate"] * data.bin_size)
+    state_times = -np.asarray(plain.log_same) / (2 * rates["mutation_rate"] * data.bin_size)
     windows = [_windows(track, width) for track in tracks]
     middles = [(starts + ends - 1) // 2 for starts, ends, _ in windows]
-    found = posteriors(chain, tracks, middles)
+    found = posteriors(chain_at(**flaws), tracks, middles)
+    if flaws:
+        found = (among_times(each, np.asarray(plain.stationary)) for each in found)
     return tuple(
         DecodedPair(
             contig=track.contig,
@@ -155,4 +163,6 @@ def _fitted_rates(fitted: Fit, given: dict[str, Any]) -> dict[str, float]:
     if any(value is not None for value in given.values()):
         raise InputError("both a fit and a rate were given", "Leave out the rate: the fit has it.")
     run, settings = fitted.run, {"mutation_rate": 1.0, **fitted.run["settings"]}
-    return {name: float(run[name]["median"] if run.get(name) else settings[name]) for name in given}
+    rates = {n: float(run[n]["median"] if run.get(n) else settings[n]) for n in given}
+    estimated = run.get("parameters") or {}
+    return rates | {name: float(estimated[name]["median"]) for name in NAMES if name in estimated}

@@ -44,7 +44,7 @@ OPTIONS = (
     *("mutation_rate", "recombination_rate", "precision", "df", "reversion", "relative_rates"),
     *("pattern", "states", "recursion", "calibrated", "max_evidence", "mutation_matrix"),
     *("target_acceptance", "checks", "iterations", "order", "bootstrap", "blocks", "bound"),
-    *("precision_prior", "clock", "substitution", "gamma_categories", "dispersion"),
+    *("precision_prior", "clock", "substitution", "gamma_categories", "dispersion", "flaws"),
 )
 
 
@@ -87,6 +87,7 @@ def fit(
     recursion: Literal["skipping", "linear"] | None = None,
     calibrated: bool | None = None,
     max_evidence: float | None = None,
+    flaws: bool | None = None,
     dispersion: float | None = None,
     mutation_matrix: str | ArrayLike | None = None,
     target_acceptance: float | None = None,
@@ -142,6 +143,7 @@ def fit(
         recursion: for genomes, how the sites are summed; by default the faster way.
         calibrated: False takes a composite likelihood at face value, without its discount.
         max_evidence: genomes count as at most this many heterozygous sites.
+        flaws: for genomes, False leaves out false calls, hotspots, duplications and inbreeding.
         dispersion: for a spectrum, the variance of a count over its mean; 1 for unlinked sites.
         mutation_matrix: for diCal, "jukes-cantor", "infinite-sites" or 16 rates.
         target_acceptance: see `methods.NUTS`.

@@ -1,6 +1,7 @@
 """Several data sets in one fit, each with its own ploidy, rates and likelihood."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -72,6 +73,15 @@ class Dataset:
         options: dict[str, Any] = self.options | self.rate_priors
         default, _ = find_likelihood(self.data)
         return Dataset(self.data, share=self.share, likelihood=default, **options)
+
+    def plain(self) -> "Dataset":
+        """Without the flaws of genomes, unless they were asked for."""
+        if "flaws" not in options_of(self.family):
+            return self
+        plain = copy(self)
+        plain.options = {"flaws": False, **self.options}
+        vars(plain).pop("plan", None)
+        return plain
 
     @cached_property
     def plan(self) -> Plan:

@@ -19,6 +19,7 @@ from jaxcoal.demography import Demography, Grid
 from jaxcoal.demography.batches import batch_shape, map_batch, member
 from jaxcoal.errors import InputError
 from jaxcoal.likelihoods import Likelihood
+from jaxcoal.likelihoods.hmm.real.flaws import NAMES as FLAWS
 from jaxcoal.likelihoods.precision import warn_if_float32
 from jaxcoal.models.base import Frame
 from jaxcoal.models.datasets import Dataset, prefixed
@@ -142,7 +143,7 @@ def observe(
         own = own | {
             rate: unknown.draw(_rate_site(label, rate), outside)
             for rate, unknown in each.unknown.items()
-            if rate not in own
+            if rate not in own and not (rate in FLAWS and _is_weighted())
         }
         rates.append(each.used_with(own))
     observation = Observation(members, demography, rates, by_locus)
@@ -211,9 +212,13 @@ def _constant(data: Data, by_locus: bool) -> Prepared:
         return Prepared(dataset.prepare(None), Frame.of(Grid([0.0]), 1.0), {}, {}, loci=loci)
 
 
+def _is_weighted() -> bool:
+    return any(isinstance(each, handlers.scale | handlers.mask) for each in _PYRO_STACK)
+
+
 def _rate_site(label: str, rate: str) -> str:
     """The name under which `observe` draws a rate, if it may draw one here."""
-    if any(isinstance(each, handlers.scale | handlers.mask) for each in _PYRO_STACK):
+    if _is_weighted():
         raise InputError(
             f"observe would draw {rate} inside a scale or a mask, which would distort its prior",
             "Draw it with numpyro.sample outside that handler, and pass it to observe.",

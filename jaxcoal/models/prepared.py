@@ -86,10 +86,11 @@ class Prepared(eqx.Module):
 def prepare(data: Data, **options: Any) -> Prepared:
     """Digest data once, for any demography. The options are those of `Dataset`.
 
-    Composite likelihoods are calibrated as in `jaxcoal.fit`.
+    Composite likelihoods are calibrated as in `jaxcoal.fit`. Genomes have no parameters for
+    their flaws, unless given `flaws=True`.
     """
     warn_if_float32()
-    dataset = Dataset(data, **options).fallback()
+    dataset = Dataset(data, **options).fallback().plain()
     plan, family = dataset.plan, dataset.family
     loci = family.by_locus(data, None) if 1 < family.count_loci(data) <= MOST_LOCI else None
     frame = Frame.of(plan.grid, plan.size / dataset.share, plan.change)

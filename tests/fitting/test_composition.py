@@ -38,7 +38,9 @@ def constant():
 
 
 def problem_of(data, **choices):
-    options = {name: choices.pop(name) for name in list(choices) if name.endswith("_rate")}
+    options = {
+        name: choices.pop(name) for name in list(choices) if name.endswith(("_rate", "flaws"))
+    }
     return decide(as_data(data), Choices(**choices, options=options))
 
 
@@ -94,7 +96,7 @@ def rate_in_prior():
 
 def test_a_rate_drawn_in_the_prior_reaches_the_likelihood():
     genomes = small.genomes(length=2e4)
-    problem = problem_of(genomes, prior=rate_in_prior, **small.GENOME_RATES).problem
+    problem = problem_of(genomes, prior=rate_in_prior, flaws=False, **small.GENOME_RATES).problem
     target = replace(problem.target(Settings()), use_prior=False)
     position = target.layout.join({"mutation_rate": np.log(5e-3), "size": 0.0})
     rates = small.GENOME_RATES | {"mutation_rate": 5e-3}

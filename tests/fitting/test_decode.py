@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -37,7 +38,9 @@ def test_the_command_recovers_a_simulated_history_and_its_times(tmp_path):
     source, fitted, out = (str(tmp_path / name) for name in ("in.trees", "fit", "decoded"))
     sequence.dump(source)
     data = jaxcoal.read(source, kind="genomes")
-    fit = jaxcoal.fit(data, mutation_rate=1.25e-8, prior="brownian", seed=1, min_ess=200)
+    fit = jaxcoal.fit(
+        data, mutation_rate=1.25e-8, prior="brownian", flaws=False, seed=1, min_ess=200
+    )
     fit.save(fitted, report=False)
     assert fit.converged and fit.run["details"]["log_weight_sd"] < 1.5
     times = np.array([1_000, 10_000, 30_000])
@@ -54,6 +57,12 @@ def test_the_command_recovers_a_simulated_history_and_its_times(tmp_path):
     assert np.mean((lower < truth) & (truth < upper)) == pytest.approx(0.95, abs=0.035)
     assert np.mean(truth < median) == pytest.approx(0.5, abs=0.08)
     assert json.loads((tmp_path / "decoded/run.json").read_text())["time_unit"] == "generations"
+
+    # Where a fit takes a quarter of the heterozygous sites for false calls, the times are younger.
+    flawed = replace(fit, run=fit.run | {"parameters": {"false_het_rate": {"median": 1.5e-4}}})
+    pair = jaxcoal.decode(data, flawed).pairs[0]
+    np.testing.assert_allclose(pair.probabilities.sum(axis=1), 1, atol=1e-4)
+    assert np.median(pair.quantile(0.5)) < 0.8 * np.median(median)
 
     for arguments, message in [
         (["--out", fitted, "--force"], "holds a fit"),

@@ -13,54 +13,95 @@ from jaxcoal.runtime.settings import Settings
 
 # With log weights no more spread than this, resampling would add more noise than it takes bias.
 _CLOSE = 1.0
-_MOST_BATCHES = 8
+# The same where weights would move no more than this share of the draws, which a spread of 0.64
+# does if it is normal. A few draws that the exact likelihood rules out give any spread at all.
+_FEW_MOVED = 0.25
+# The most draws that are weighed, for each effective one that is wanted.
+_MOST_PER_EFFECTIVE = 10
 _WORST_PARETO_K = 0.7
 
 
-def corrected(
-    estimate: Estimate,
-    log_ratio: Callable[[np.ndarray], float],
-    batch: int,
-    settings: Settings,
-) -> Estimate:
-    """The estimate as it is, resampled, or marked as not converged, as the weights call for.
+class Check:
+    """The log importance weights of an estimate's draws, found in random order as they are needed.
 
-    `log_ratio(position)` is the exact log-density less the approximate one. It is evaluated at
-    `batch` draws, and at more only if they must be resampled, until they are worth `batch` equal
-    ones.
+    Args:
+        log_ratio: of a position, the exact log-density less the approximate one.
+        batch: how many draws are weighed to tell whether the approximation is close.
+
+    Attributes:
+        shuffled: (draws, size) the positions, in the order in which they are weighed.
+        ratios: the log weights of the first of them.
     """
-    assert estimate.positions is not None
-    flat = np.concatenate(estimate.positions)
-    random = np.random.default_rng(settings.seed)
-    order = random.permutation(len(flat))[: _MOST_BATCHES * batch]
-    ratios, smooth = np.zeros(0), compiled(psis_weights, settings)
-    for first in range(0, len(order), batch):
-        for done, index in enumerate(order[first : first + batch]):
-            settings.progress("checking against the exact likelihood", done / batch)
-            ratios = np.append(ratios, log_ratio(flat[index]))
-        ratios = np.nan_to_num(ratios, nan=-1e100, posinf=-1e100, neginf=-1e100)
-        worth = _worth(softmax(ratios))
-        hopeless = worth * len(order) / len(ratios) < batch / 4
-        smoothed, pareto_k = map(np.asarray, smooth(ratios - ratios.max()))
-        enough = worth >= batch and pareto_k <= _WORST_PARETO_K
-        if np.std(ratios) <= _CLOSE or enough or hopeless:
-            break
-    estimate.details |= {
-        "pareto_k": float(pareto_k),
-        "log_weight_sd": float(np.std(ratios)),
-        "exact_evaluations": len(ratios),
-        "resampled": False,
-    }
-    if np.std(ratios) <= _CLOSE:
-        return estimate
-    if worth >= batch / 2 and pareto_k <= _WORST_PARETO_K:
-        return _resampled(estimate, order[: len(ratios)], softmax(smoothed), random)
-    estimate.warnings.append(
-        f"The surrogate is too far from the exact likelihood to be corrected: {len(ratios)} "
-        f"weighted draws are worth {worth:.0f} (Pareto k {pareto_k:.2f}). The curve and band are "
-        "only a guide. Raise --checks, or use --method laplace or nuts, which are slower."
-    )
-    return replace(estimate, converged=False)
+
+    def __init__(
+        self,
+        estimate: Estimate,
+        log_ratio: Callable[[np.ndarray], float],
+        batch: int,
+        settings: Settings,
+    ) -> None:
+        assert estimate.positions is not None
+        self.estimate, self.batch, self.settings = estimate, batch, settings
+        flat, self._log_ratio = np.concatenate(estimate.positions), log_ratio
+        self._random = np.random.default_rng(settings.seed)
+        self._order = self._random.permutation(len(flat))
+        self.shuffled, self.ratios = flat[self._order], np.zeros(0)
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of the log weights so far."""
+        return float(np.std(self.ratios))
+
+    def moved(self) -> float:
+        """The share of the draws that weighting would move, from at least a batch of them."""
+        self._weigh(self.batch)
+        return float(np.abs(softmax(self.ratios) - 1 / len(self.ratios)).sum() / 2)
+
+    def is_close(self) -> bool:
+        """Whether the draws will do as they are."""
+        return self.moved() <= _FEW_MOVED or self.spread <= _CLOSE
+
+    def corrected(self) -> Estimate:
+        """The estimate as it is, resampled, or marked as not converged, as the weights call for.
+
+        Resampled draws must be worth as many as the settings ask of the chains.
+        """
+        estimate, wanted = self.estimate, self.settings.min_ess
+        most = min(len(self.shuffled), max(self.batch, int(_MOST_PER_EFFECTIVE * wanted)))
+        smooth = compiled(psis_weights, self.settings)
+        for count in [*range(self.batch, most, self.batch), most]:
+            self._weigh(count)
+            worth = _worth(softmax(self.ratios))
+            if self.is_close() or worth >= wanted or worth * most / count < wanted / 2:
+                break
+        smoothed, pareto_k = map(np.asarray, smooth(self.ratios - self.ratios.max()))
+        count = len(self.ratios)
+        estimate.details |= {
+            "pareto_k": float(pareto_k),
+            "log_weight_sd": self.spread,
+            "exact_evaluations": count,
+            "resampled": False,
+        }
+        if self.is_close():
+            return estimate
+        if worth >= wanted and pareto_k <= _WORST_PARETO_K:
+            weights = softmax(smoothed if _worth(softmax(smoothed)) >= wanted else self.ratios)
+            return _resampled(estimate, self._order[:count], weights, self._random)
+        estimate.warnings.append(
+            f"The surrogate is too far from the exact likelihood to be corrected: {count:,} "
+            f"weighted draws are worth {worth:.0f} (wanted {wanted:,.0f}; Pareto k "
+            f"{pareto_k:.2f}). The curve and band are only a guide. Use --method laplace or nuts, "
+            "which are slower."
+        )
+        return replace(estimate, converged=False, min_ess=min(estimate.min_ess or worth, worth))
+
+    def _weigh(self, count: int) -> None:
+        ratios = self.ratios.tolist()
+        for position in self.shuffled[len(ratios) : count]:
+            done = len(ratios) % self.batch / self.batch
+            self.settings.progress("checking against the exact likelihood", done)
+            ratios.append(self._log_ratio(position))
+        self.ratios = np.nan_to_num(ratios, nan=-1e100, posinf=-1e100, neginf=-1e100)
 
 
 def _worth(weights: np.ndarray) -> float:
@@ -76,8 +117,8 @@ def _resampled(
     picked = np.minimum(np.searchsorted(np.cumsum(weights), marks), len(weights) - 1)
     places = np.unravel_index(np.sort(indices[picked]).reshape(shape), shape)
     note = (
-        f"Draws from the surrogate were resampled by the exact likelihood at {len(weights)} of "
-        f"them, and are worth {worth:.0f} independent ones. Raise --checks for a smoother band."
+        f"Draws from the surrogate were resampled by the exact likelihood at {len(weights):,} of "
+        f"them, and are worth {worth:.0f} independent ones."
     )
     return replace(
         estimate,

@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxcoal.demography import Demography, PiecewiseConstant
 from jaxcoal.errors import InputError
-from jaxcoal.inference.approximate.importance import corrected
+from jaxcoal.inference.approximate.importance import Check
 from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.needs import (
     surrogate_of,
@@ -21,6 +21,7 @@ from jaxcoal.inference.posterior.target import Target, log_sizes
 from jaxcoal.inference.problem import Problem
 from jaxcoal.likelihoods import Likelihood
 from jaxcoal.likelihoods.base import Rates
+from jaxcoal.models.rates import RATES
 from jaxcoal.runtime.checkpoint import remembered
 from jaxcoal.runtime.compilation import compiled
 from jaxcoal.runtime.settings import Settings
@@ -30,6 +31,9 @@ CHECKS = 100
 _MOST_ROUNDS = 40
 # The surrogate has settled when its mode is within this many log units of where it was built.
 _SETTLED = 0.5
+# Far from the mode a surrogate's steps can be too short. While they gain this many times what they
+# promised, and promise many log units, they are doubled.
+_TIMID, _FAR = 1.3, 10.0
 
 
 class Settled(NamedTuple):
@@ -42,14 +46,21 @@ class Settled(NamedTuple):
 
     def correct(self, estimate: Estimate, exact: Target, settings: Settings) -> Estimate:
         """Check draws that were made with the surrogates, and resample them if need be."""
-        targets = jax.tree.map(on_device, (exact, exact.with_likelihoods(self.likelihoods)))
+        approximate = exact.with_likelihoods(self.likelihoods)
+        return self.check(estimate, exact, approximate, settings).corrected()
+
+    def check(
+        self, estimate: Estimate, exact: Target, approximate: Target, settings: Settings
+    ) -> Check:
+        """Of draws that were made from the approximate target."""
+        targets = jax.tree.map(on_device, (exact, approximate))
         density = compiled(_log_density, settings)
 
         def log_ratio(position: np.ndarray) -> float:
             return float(density(targets[0], position)) - float(density(targets[1], position))
 
         estimate.details |= {"rounds": self.rounds, "checks": self.checks}
-        return corrected(estimate, log_ratio, self.checks, settings)
+        return Check(estimate, log_ratio, self.checks, settings)
 
 
 class _Rescaled(Likelihood):
@@ -88,7 +99,7 @@ def settle(problem: Problem, target: Target, checks: int, settings: Settings) ->
     }
     rough = {n: problem.plan.size * problem.datasets[n].share for n in uses}
     points = {n: (np.full(len(edges) - 1, np.log(rough[n])), x.rates) for n, x in uses.items()}
-    position, origin, least = target.start, None, -np.inf
+    position, origin, height, promised, stretch = target.start, None, -np.inf, np.inf, 1
     for rounds in range(1, _MOST_ROUNDS + 1):
         settings.progress("building the surrogate", None)
         built = {}
@@ -96,15 +107,19 @@ def settle(problem: Problem, target: Target, checks: int, settings: Settings) ->
             near = remembered(partial(problem.likelihoods[name].approximate, *point))
             built[name] = _Rescaled(near, edges, fixed[name]) if name in fixed else near
         surface = Surface(target.with_likelihoods(built), settings)
-        if origin is None or surface.slope(position)[0] > least:
+        gained = surface.slope(position)[0] - height
+        if origin is None or gained > -_SETTLED:
             mode = best_of(surface.scan(position))
             origin = np.append(position[: surface.free], mode.position[surface.free :])
             height, position = surface.slope(origin)[0], mode.position
-            least = height - _SETTLED
-            if mode.value - height < _SETTLED and rounds > 1:
+            timid = gained > _TIMID * stretch * promised
+            promised = mode.value - height
+            if promised < _SETTLED and rounds > 1:
                 break
+            stretch = 2 if timid and promised > _FAR else 1
+            position = origin + stretch * (position - origin)
         else:
-            position = (origin + position) / 2
+            position, stretch = (origin + position) / 2, 1
         find = compiled(_points, settings)
         points = jax.device_get(find(problem.outline(settings), position, list(uses), edges, fixed))
     return Settled(built, position, rounds, checks)
@@ -131,4 +146,4 @@ def _in_cells(
 ) -> tuple[Float[Array, " cells"], dict[str, ArrayLike]]:
     factor = jnp.asarray(rates["mutation_rate"]) / mutation_rate
     log_size = jnp.log(jnp.diff(edges) / jnp.diff(demography.intensity(edges / factor)))
-    return log_size, {name: rate / factor for name, rate in rates.items()}
+    return log_size, {name: x / factor if name in RATES else x for name, x in rates.items()}

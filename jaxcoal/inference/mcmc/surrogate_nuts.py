@@ -1,8 +1,11 @@
 """NUTS for likelihoods that are too costly to evaluate at every step."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
+from jaxcoal.inference.approximate.importance import Check
+from jaxcoal.inference.approximate.refitting import Misses, adjustables, measure, refitted
 from jaxcoal.inference.approximate.surrogate import CHECKS, settle
 from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.mcmc.nuts import NUTS_KERNEL, acceptance_for
@@ -16,12 +19,17 @@ from jaxcoal.inference.needs import (
     surrogates,
 )
 from jaxcoal.inference.problem import Problem
+from jaxcoal.runtime.checkpoint import remembered
 from jaxcoal.runtime.settings import Settings
+
+_MOST_REFITS = 2
 
 
 @dataclass(frozen=True, kw_only=True)
 class Surrogate(Method):
     """The No-U-Turn sampler on a cheap surrogate of the likelihood of local trees or genomes.
+
+    A surrogate that fails its check is refitted to the exact likelihood, and sampled again.
 
     Args:
         checks: the draws at which the exact likelihood is evaluated, to check or correct the rest.
@@ -46,7 +54,17 @@ class Surrogate(Method):
     def run(self, problem: Problem, settings: Settings) -> Estimate:
         exact = problem.target(settings)
         settled = settle(problem, exact, self.checks, settings)
-        target = exact.with_likelihoods(settled.likelihoods)
         aim = self.target_acceptance or acceptance_for(problem, 0.8)
-        estimate = sample(target, NUTS_KERNEL, settings, aim)
-        return settled.correct(estimate, exact, settings)
+        target = first = exact.with_likelihoods(settled.likelihoods)
+        checks: list[Check] = []
+        misses: list[Misses] = []
+        while True:
+            estimate = sample(target, NUTS_KERNEL, settings, aim)
+            estimate.details["refits"] = len(misses)
+            checks.append(check := settled.check(estimate, exact, target, settings))
+            if check.is_close():
+                return check.corrected()
+            if len(misses) == _MOST_REFITS or not adjustables(first):
+                return min(checks, key=Check.moved).corrected()
+            misses.append(remembered(partial(measure, exact, first, target, check)))
+            target = refitted(first, misses, check.shuffled, settings)

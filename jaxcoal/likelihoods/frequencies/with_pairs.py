@@ -73,10 +73,11 @@ class PairsAndSpectrum(Likelihood):
         mutation_rate: float | None = None,
         recombination_rate: float | None = None,
         max_evidence: float | None = None,
+        flaws: bool | None = None,
     ) -> Plan:
         pairs, spectrum, pools = _parts(data)
         given = _given(recombination_rate=recombination_rate, max_evidence=max_evidence)
-        plan = PairwiseSmcPrime.plan(pairs, mutation_rate=mutation_rate, **given)
+        plan = PairwiseSmcPrime.plan(pairs, mutation_rate=mutation_rate, flaws=flaws, **given)
         grid, change = defaults.recent_grid(
             plan.size * data.ploidy, plan.grid.end, len(plan.grid), spectrum.haplotypes
         )

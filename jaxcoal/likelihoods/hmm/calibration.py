@@ -20,12 +20,18 @@ from scipy.linalg import eigh
 from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.hmm.tracks import Track
 
-# In heterozygous sites. With hotspots and calling errors, false swings begin at twice this.
-MAX_EVIDENCE = 100_000
+# In heterozygous sites. With hotspots and calling errors, the plain model's false swings begin at
+# twice its limit.
+_PLAIN_LIMIT, _LIMIT_WITH_FLAWS = 100_000, 500_000
 _WINDOWS = 100
 # A window should hold many independent segments of each pair.
 _LEAST_HETS = 150
 _DIRECTIONS = 5
+
+
+def evidence_limit(given: float | None, flaws: bool) -> float:
+    """The user's limit, or else that of the model with or without `flaws`."""
+    return (_LIMIT_WITH_FLAWS if flaws else _PLAIN_LIMIT) if given is None else given
 
 
 def capped_weight(hets: int, max_evidence: float) -> float:

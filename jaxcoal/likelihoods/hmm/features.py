@@ -29,15 +29,19 @@ class Features(eqx.Module):
 
     Attributes:
         cell: (pieces,) the grid cell that holds each piece.
+        factors: (pieces,) on the size in each.
     """
 
     model: PairModel
     pieces: Pieces
     cell: np.ndarray
     mutation_rate: np.ndarray
+    factors: np.ndarray
 
     @classmethod
-    def on(cls, model: PairModel, times: np.ndarray, mutation_rate: float) -> Self:
+    def on(
+        cls, model: PairModel, times: np.ndarray, mutation_rate: float, old_bias: float = 0.0
+    ) -> Self:
         """For cells that start at `times`. The pieces are cut once, here."""
         boundaries = np.asarray(model.boundaries(mutation_rate))
         twins = np.isclose(times[:, None], boundaries[None], rtol=1e-12, atol=0).any(axis=1)
@@ -45,10 +49,13 @@ class Features(eqx.Module):
         state = np.searchsorted(boundaries, starts, side="right") - 1
         cell = np.searchsorted(times, starts * (1 + 1e-11), side="right") - 1
         pieces = Pieces(starts, np.eye(len(boundaries))[:, state])
-        return cls(model, pieces, cell, np.asarray(mutation_rate))
+        bias = (
+            old_bias * np.asarray(model.oldness(starts, mutation_rate)) if old_bias else 0 * starts
+        )
+        return cls(model, pieces, cell, np.asarray(mutation_rate), np.exp(bias))
 
     def __call__(self, sizes: Array, recombination_rate: Array) -> Float[Array, " features"]:
-        waits = self.model.ploidy * jnp.asarray(sizes)[self.cell]
+        waits = self.model.ploidy * jnp.asarray(sizes)[self.cell] * self.factors
         hazards = jnp.diff(self.pieces.starts) / waits[:-1]
         mass, mean_time, below = self.model.integrate(self.pieces, hazards, waits[-1])
         moment = mass * mean_time * (self.mutation_rate * self.model.bin_size)
@@ -57,24 +64,40 @@ class Features(eqx.Module):
             [mass, moment, flux, (recombination_rate / self.mutation_rate)[None]]
         )
 
+    def oldness(self) -> np.ndarray:
+        """(cells,) the share of `old_bias` in each cell's hazard: a mean over its pieces."""
+        starts = np.asarray(self.pieces.starts)
+        shares = np.asarray(self.model.oldness(starts, self.mutation_rate))
+        widths = np.diff(starts, append=starts[-1] * (1 + 1e-6))
+        return np.bincount(self.cell, shares * widths) / np.bincount(self.cell, widths)
+
     def at(self, sizes: np.ndarray, recombination_rate: float) -> np.ndarray:
         """The same on the host."""
         return np.asarray(_evaluate(self, sizes, np.asarray(recombination_rate, dtype=float)))
 
 
-def block_scores(recursion: Skips, features: np.ndarray) -> tuple[float, np.ndarray]:
-    """The log-likelihood, and its (blocks, features) gradients in the features' logarithms."""
-    value, scores = recursion.block_scores(chain_of, features)
-    return float(value), in_genome_order(np.asarray(scores)) * features
+def block_scores(
+    recursion: Skips, model: PairModel, features: np.ndarray, flaws: np.ndarray | None = None
+) -> tuple[float, np.ndarray]:
+    """The log-likelihood, and its (blocks, ...) gradients.
+
+    They are in the features' logarithms, and then in the `Flaws.values` if there are any.
+    """
+    point = features if flaws is None else np.append(features, flaws)
+    value, scores = recursion.block_scores(eqx.Partial(_chain_of, model), point)
+    units = np.pad(features, (0, len(point) - len(features)), constant_values=1.0)
+    return float(value), in_genome_order(np.asarray(scores)) * units
 
 
 _evaluate = jax.jit(Features.__call__)
 
 
-def chain_of(features: Float[Array, " features"]) -> HiddenChain:
-    """The chain that any positive features describe."""
-    (mass, moment, flux), ratio = features[:-1].reshape(3, -1), features[-1]
-    return States(mass, moment / mass, flux / ratio).chain(1.0, ratio)
+def _chain_of(model: PairModel, point: Array) -> HiddenChain:
+    """The chain that any positive features, and the flaws after them, describe."""
+    count = 3 * len(model.starts)
+    (mass, moment, flux), ratio = point[:count].reshape(3, -1), point[count]
+    flaws = point[count + 1 :] if len(point) > count + 1 else None
+    return model.chain_of(States(mass, moment / mass, flux / ratio), 1.0, ratio, flaws)
 
 
 class Survivals(eqx.Module):

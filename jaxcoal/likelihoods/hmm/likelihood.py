@@ -22,6 +22,7 @@ from jaxcoal.likelihoods.hmm.features import Features, Survivals, block_scores
 from jaxcoal.likelihoods.hmm.linear import Sites
 from jaxcoal.likelihoods.hmm.maximise import maximise
 from jaxcoal.likelihoods.hmm.model import PairModel
+from jaxcoal.likelihoods.hmm.real.flaws import NAMES, OLD_BIAS, FlawChanges, flaw_priors
 from jaxcoal.likelihoods.hmm.schedule import STEPS_PER_BLOCK, pack
 from jaxcoal.likelihoods.hmm.sharding import split
 from jaxcoal.likelihoods.hmm.skipping import Skips
@@ -30,9 +31,13 @@ from jaxcoal.likelihoods.hmm.tracks import SAME, Runs, Track, count_hets, runs_o
 from jaxcoal.options import choose
 
 _RECURSIONS: dict[str, type[Skips] | type[Sites]] = {"skipping": Skips, "linear": Sites}
+_ALLOWING = (
+    ", with nuisance parameters for false calls, hotspots, collapsed duplications and runs of "
+    "homozygosity"
+)
 _CAPPED = (
     "All sites are used, but against the prior they count as at most {:,.0f} heterozygous ones. "
-    "Beyond that, hotspots and calling errors outweigh chance, and would show as false swings in "
+    "Beyond that, the errors of the model outweigh chance, and would show as false swings in "
     "N. Raise --max-evidence only for data that follow the model closely, such as simulations."
 )
 
@@ -43,12 +48,13 @@ class PairwiseSmcPrime(Likelihood):
     Attributes:
         times: the starts of the grid's cells, if there is a grid.
         sites: called sites, or bins, summed over pairs.
-        weight: the power to which the likelihood is raised; see `calibration`.
+        weight, plain_weight: the power to which the likelihood is raised, when it is given flaws
+            and when it is not; see `calibration`.
     """
 
     prime: ClassVar[bool] = True
     has_em: ClassVar[bool] = True
-    surrogate_rates: ClassVar[tuple[str, ...] | None] = ("recombination_rate",)
+    surrogate_rates: ClassVar[tuple[str, ...] | None] = ("recombination_rate", *NAMES)
     rescales: ClassVar[bool] = True
 
     model: PairModel
@@ -56,6 +62,7 @@ class PairwiseSmcPrime(Likelihood):
     times: np.ndarray | None
     sites: np.ndarray
     weight: np.ndarray
+    plain_weight: np.ndarray
 
     @classmethod
     def plan(
@@ -66,9 +73,13 @@ class PairwiseSmcPrime(Likelihood):
         recombination_rate: float | None = None,
         pattern: str | None = None,
         calibrated: bool | None = None,
-        max_evidence: float = calibration.MAX_EVIDENCE,
+        max_evidence: float | None = None,
+        flaws: bool | None = None,
     ) -> Plan:
-        """`pattern` groups intervals as psmc does, for the methods em (then the default) and ml."""
+        """`pattern` groups intervals as psmc does, for the methods em (then the default) and ml.
+
+        The model allows for the `flaws` of real genomes by default, unless there is a pattern.
+        """
         name, pairs = "SMC'" if cls.prime else "SMC", len(data.pairs)
         compared = "their one pair" if pairs == 1 else f"{pairs:,} pairs of them"
         reason = (
@@ -77,6 +88,14 @@ class PairwiseSmcPrime(Likelihood):
         )
         citation = "Li and Durbin 2011; Harris, Sheehan, Kamm and Song 2014"
         plan = genome_plan(data, reason, citation, mutation_rate, recombination_rate, pattern)
+        if flaws and pattern:
+            raise InputError("a pattern is for the plain model, without flaws", "Leave one out.")
+        if flawed := not pattern if flaws is None else flaws:
+            held = recombination_rate is not None
+            rough, priors = flaw_priors(plan.details["heterozygosity"], level=held)
+            citation, free = citation + _ALLOWING, {**plan.free_rates, **rough}
+            plan = replace(plan, citation=citation, free_rates=free, free_priors=priors)
+        max_evidence = calibration.evidence_limit(max_evidence, flawed)
         weight = calibration.capped_weight(plan.details["heterozygous_sites"], max_evidence)
         if weight == 1 or not (calibrated is None or calibrated):
             return plan
@@ -94,7 +113,7 @@ class PairwiseSmcPrime(Likelihood):
         pattern: str | None = None,
         recursion: str | None = None,
         calibrated: bool | None = None,
-        max_evidence: float = calibration.MAX_EVIDENCE,
+        max_evidence: float | None = None,
     ) -> Self:
         """Digest the genomes.
 
@@ -109,10 +128,12 @@ class PairwiseSmcPrime(Likelihood):
         if states is None:
             states = len(parse_pattern(pattern)) + len(YOUNG) if pattern else STATES
         model, skips, weight = PairModel.of(data, depth, states, cls.prime), None, 1.0
+        caps = [1.0, 1.0]
         if grid is not None if calibrated is None else calibrated:
             if calibration.overlap(tracks) > 1:
                 skips, weight = _calibrated(model, depth, tracks)
-            weight = min(weight, calibration.capped_weight(count_hets(tracks), max_evidence))
+            limits = [calibration.evidence_limit(max_evidence, flaws) for flaws in (True, False)]
+            caps = [calibration.capped_weight(count_hets(tracks), each) for each in limits]
         runs = runs_of(tracks)
         kind = choose(_RECURSIONS, recursion or _faster(runs, len(model.starts)), "recursion")
         return cls(
@@ -120,14 +141,20 @@ class PairwiseSmcPrime(Likelihood):
             recursion=skips if skips is not None and kind is Skips else kind.of(runs),
             times=None if grid is None else grid.times,
             sites=np.asarray(float(sum(track.sites for track in tracks))),
-            weight=np.asarray(weight),
+            weight=np.asarray(min(weight, caps[0])),
+            plain_weight=np.asarray(min(weight, caps[1])),
         )
 
     def __call__(  # type: ignore[override]
-        self, demography: Demography, *, mutation_rate: Any = None, recombination_rate: Any = None
+        self,
+        demography: Demography,
+        *,
+        mutation_rate: Any = None,
+        recombination_rate: Any = None,
+        **flaws: Any,
     ) -> Float[Array, ""]:
-        chain = self.model.chain(demography, mutation_rate, recombination_rate)
-        return self.weight * self.recursion.log_likelihood(chain)
+        chain = self.model.chain(demography, mutation_rate, recombination_rate, **flaws)
+        return self._weight(flaws) * self.recursion.log_likelihood(chain)
 
     def sharded(self, mesh: Mesh) -> Self:
         if not isinstance(self.recursion, Skips):
@@ -143,7 +170,7 @@ class PairwiseSmcPrime(Likelihood):
         moment = survival * (self.times + waits)
         moment[:-1] -= survival[1:] * (self.times[1:] + waits[:-1])
         visible = 4 / 3 if self.prime else 2
-        bases = self.weight * self.sites * self.model.bin_size
+        bases = self._weight(rates) * self.sites * self.model.bin_size
         return np.asarray(visible * rates["recombination_rate"] * bases * moment)
 
     def approximate(self, log_size: np.ndarray, rates: Mapping[str, Any]) -> PairSurrogate:
@@ -153,12 +180,19 @@ class PairwiseSmcPrime(Likelihood):
                 "the surrogate method needs the skipping recursion", "Leave --recursion out."
             )
         assert self.times is not None
-        features = Features.on(self.model, self.times, float(rates["mutation_rate"]))
+        mutation, old_bias = float(rates["mutation_rate"]), float(rates.get(OLD_BIAS, 0.0))
+        features = Features.on(self.model, self.times, mutation, old_bias)
         sizes, rate = np.exp(log_size), float(rates["recombination_rate"])
-        value, scores = block_scores(self.recursion, features.at(sizes, rate))
+        point = features.at(sizes, rate)
+        given = as_arrays({name: x for name, x in rates.items() if name in NAMES})
+        flaws = FlawChanges.near(given, features.oldness(), self.model.bin_size) if given else None
+        values = None if flaws is None else flaws.centre
+        value, scores = block_scores(self.recursion, self.model, point, values)
         survivals = Survivals.near(self.times, sizes, self.model.ploidy)
-        centre, scores = survivals.translate(features, sizes, rate, scores)
-        return PairSurrogate.from_scores(survivals, centre, value, scores, self.weight)
+        centre, own = survivals.translate(features, sizes, rate, scores[:, : len(point)])
+        if flaws is not None:
+            own = np.hstack([own, scores[:, len(point) :] * flaws.units])
+        return PairSurrogate.from_scores(survivals, centre, value, own, self._weight(rates), flaws)
 
     def em_step(
         self,
@@ -172,7 +206,10 @@ class PairwiseSmcPrime(Likelihood):
         log_factors = eqx.Partial(_log_factors, self.model, self.times)
         value, counts = _expected_counts(self.recursion, log_factors, log_size, rates)
         updated = maximise(log_factors, counts, log_size, rates, free, groups)
-        return *updated, float(self.weight) * float(value)
+        return *updated, float(self.plain_weight) * float(value)
+
+    def _weight(self, rates: Mapping[str, Any]) -> np.ndarray:
+        return self.weight if rates.keys() & set(NAMES) else self.plain_weight
 
 
 class PairwiseSmc(PairwiseSmcPrime):
@@ -188,7 +225,7 @@ def _calibrated(model: PairModel, depth: Depth, tracks: list[Track]) -> tuple[Sk
     skips = Skips(schedule)
     scaled = replace(model, starts=depth.states(len(model.starts)), scaled=True)
     centre = Features.on(scaled, np.zeros(1), 1.0).at(np.array([depth.mean / model.ploidy]), 0.8)
-    scores = block_scores(skips, centre)[1] @ calibration.smooth_directions(centre)
+    scores = block_scores(skips, scaled, centre)[1] @ calibration.smooth_directions(centre)
     by_part = calibration.by_part(scores, (marked + 1) / STEPS_PER_BLOCK)
     return skips, 1 / calibration.design_effect(by_part, parts.sites, parts.windows)
 

@@ -18,10 +18,13 @@ from jaxcoal.demography.base import exprel
 from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.hmm.chain import HiddenChain
 from jaxcoal.likelihoods.hmm.defaults import MOST_STATES, Depth
+from jaxcoal.likelihoods.hmm.real.flaws import NAMES, OLD_BIAS, Flaws, oldness
 
 # Past this cumulative hazard (a survival of 1e-13) the hazard grows only logarithmically, so
 # that no state's probability underflows however small N is.
 FULL_HAZARD = 30.0
+# With flaws, a last state that starts past 4 `Depth.old` is 1.25 times as old as its start.
+_RARE, _LAST_AGE = 4.0, 1.25
 
 
 class Pieces(NamedTuple):
@@ -60,6 +63,7 @@ class PairModel(eqx.Module):
     Attributes:
         starts: (d,) times at which the states begin, multiplied by the mutation rate if `scaled`.
         prime: SMC' rather than SMC.
+        depth: the fields of the data's `Depth`, to which their flaws are scaled.
     """
 
     starts: np.ndarray
@@ -67,30 +71,41 @@ class PairModel(eqx.Module):
     bin_size: int = eqx.field(static=True)
     ploidy: int = eqx.field(static=True)
     prime: bool = eqx.field(static=True)
+    depth: np.ndarray | None = None
 
     @classmethod
     def of(cls, data: Genomes, depth: Depth, states: int | Sequence[float], prime: bool) -> Self:
         """With that many states over the data's depth, or with states that start at those times."""
+        rest = (data.bin_size, data.ploidy, prime, np.array(depth))
         if isinstance(states, int | float | np.number):
             if not (2 <= states <= MOST_STATES and states == int(states)):
                 raise InputError(f"states is {states}", f"Use 2 to {MOST_STATES:,}.")
-            return cls(depth.states(int(states)), True, data.bin_size, data.ploidy, prime)
+            return cls(depth.states(int(states)), True, *rest)
         starts = np.asarray(states, dtype=float).ravel()
         rising = len(starts) > 1 and starts[0] == 0 and np.all(np.diff(starts) > 0)
         if not (rising and np.isfinite(starts[-1])):
             raise InputError(
                 "the states' starts do not rise from 0", "Give a count, or times such as 0,50,200."
             )
-        return cls(starts, False, data.bin_size, data.ploidy, prime)
+        return cls(starts, False, *rest)
 
     def boundaries(self, mutation_rate: ArrayLike) -> ArrayLike:
         """(d,) starts of the states in the data's time unit."""
         return self.starts / mutation_rate if self.scaled else self.starts
 
     def chain(
-        self, demography: Demography, mutation_rate: ArrayLike, recombination_rate: ArrayLike
+        self,
+        demography: Demography,
+        mutation_rate: ArrayLike,
+        recombination_rate: ArrayLike,
+        **flaws: ArrayLike,
     ) -> HiddenChain:
-        """The chain from one site, or bin, to the next. Rates are per base and unit of time."""
+        """The chain from one site, or bin, to the next. Rates are per base and unit of time.
+
+        With any of the `flaws` that `flaws.NAMES` lists, it has `flaws.EXTRA_STATES` more states.
+        """
+        for name in flaws.keys() - set(NAMES):
+            raise InputError(f"the likelihood of genomes takes no {name}", "Leave it out.")
         for name, rate in (("mutation", mutation_rate), ("recombination", recombination_rate)):
             if rate is None or (isinstance(rate, int | float) and not 0 < rate < np.inf):
                 raise InputError(
@@ -99,10 +114,35 @@ class PairModel(eqx.Module):
                 )
         pieces = Pieces.of(self.boundaries(mutation_rate), demography.breakpoints())
         hazards = jnp.diff(demography.intensity(pieces.starts)) / self.ploidy
-        states = self.integrate(
-            pieces, hazards, self.ploidy * demography.size_at(pieces.starts[-1])
-        )
-        return states.chain(mutation_rate * self.bin_size, recombination_rate * self.bin_size)
+        last_wait = self.ploidy * demography.size_at(pieces.starts[-1])
+        if OLD_BIAS in flaws:
+            factors = jnp.exp(flaws[OLD_BIAS] * self.oldness(pieces.starts, mutation_rate))
+            hazards, last_wait = hazards / factors[:-1], last_wait * factors[-1]
+        states = self.integrate(pieces, hazards, last_wait)
+        mutation, recombination = mutation_rate * self.bin_size, recombination_rate * self.bin_size
+        values = Flaws.vector(flaws, self.bin_size) if flaws else None
+        return self.chain_of(states, mutation, recombination, values)
+
+    def oldness(self, times: ArrayLike, mutation_rate: ArrayLike) -> Array:
+        """The share of the flaw `OLD_BIAS` in log N at these times."""
+        assert self.depth is not None
+        return oldness(times * mutation_rate / self.depth[1])
+
+    def chain_of(
+        self, states: States, mutation: ArrayLike, recombination: ArrayLike, flaws: Array | None
+    ) -> HiddenChain:
+        """At rates per site (or bin), and with the `Flaws.values` if there are any."""
+        if flaws is None:
+            return states.chain(mutation, recombination)
+        assert self.depth is not None
+        ages, below = states.mean_time * mutation, states.below * recombination
+        if self.scaled:
+            # Left to N, the age of the last state would follow the duplications, and take N along.
+            held = _LAST_AGE * self.starts[-1] * self.bin_size
+            is_rare = self.starts[-1] > _RARE * self.depth[1]
+            ages = ages.at[-1].set(jnp.where(is_rare, held, ages[-1]))
+        flawed = Flaws(flaws, self.depth * self.bin_size)
+        return flawed.chain(states.stationary, below, ages, recombination / mutation)
 
     def integrate(self, pieces: Pieces, hazards: Array, last_wait: Array) -> States:
         """States from a pair's hazard in each closed piece and its mean wait in the open one."""

@@ -15,14 +15,15 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxcoal.demography import PiecewiseConstant
-from jaxcoal.likelihoods.base import Likelihood
+from jaxcoal.likelihoods.adjustable import Adjustable, Adjustment
+from jaxcoal.likelihoods.hmm.real.flaws import FlawChanges
 
 _LONE_BLOCKS = 256
 # Below this, log(1 + z) goes on as the parabola that touches it.
 _LEAST_LOG = -0.9
 
 
-class PairSurrogate(Likelihood):
+class PairSurrogate(Adjustable):
     """A function of the relative change of the features from `centre`.
 
     Attributes:
@@ -30,15 +31,15 @@ class PairSurrogate(Likelihood):
         slope, curvature: (features,) and (features, features), less the lone blocks' parts.
         lone: (blocks, features) the scores of the blocks with most leverage.
         weight: multiplies the whole, to calibrate a composite likelihood.
+        flaws: gives the changes that follow those of the features, if the model has flaws.
     """
 
     features: Callable[[Any, Any], Array]
     centre: np.ndarray
-    value: np.ndarray
-    slope: np.ndarray
     curvature: np.ndarray
     lone: np.ndarray
     weight: np.ndarray
+    flaws: FlawChanges | None = None
 
     @classmethod
     def from_scores(
@@ -48,20 +49,33 @@ class PairSurrogate(Likelihood):
         value: float | np.ndarray,
         scores: np.ndarray,
         weight: float | np.ndarray,
+        flaws: FlawChanges | None = None,
     ) -> Self:
-        """From the (blocks, features) gradients in the logarithms of the features."""
-        scores = np.concatenate([scores, np.zeros((_LONE_BLOCKS, len(centre)))])
-        information = scores.T @ scores + np.eye(len(centre))
+        """From each block's gradient in the logarithms of the features, and then in the flaws."""
+        scores = np.concatenate([scores, np.zeros((_LONE_BLOCKS, scores.shape[1]))])
+        information = scores.T @ scores + np.eye(scores.shape[1])
         leverage = np.sum(scores * np.linalg.solve(information, scores.T).T, axis=1)
         lone, rest = np.split(scores[np.argsort(-leverage)], [_LONE_BLOCKS])
         slope, curvature = rest.sum(axis=0), rest.T @ rest
-        return cls(features, centre, np.asarray(value), slope, curvature, lone, np.asarray(weight))
+        value, weight = np.asarray(value), np.asarray(weight)
+        unadjusted = Adjustment.none(len(slope))
+        return cls(value, slope, unadjusted, features, centre, curvature, lone, weight, flaws)
+
+    def information(self) -> np.ndarray:
+        return self.curvature + self.lone.T @ self.lone
 
     def __call__(  # type: ignore[override]
-        self, demography: PiecewiseConstant, *, recombination_rate: Any, mutation_rate: Any = None
+        self,
+        demography: PiecewiseConstant,
+        *,
+        recombination_rate: Any,
+        mutation_rate: Any = None,
+        **flaws: Any,
     ) -> Float[Array, ""]:
-        change = self.features(demography.sizes, recombination_rate) / self.centre - 1
-        bulk = change @ (self.slope - self.curvature @ change / 2)
+        factors, of_flaws = (1.0, jnp.zeros(0)) if self.flaws is None else self.flaws(flaws)
+        features = self.features(demography.sizes * factors, recombination_rate)
+        change = jnp.append(features / self.centre - 1, of_flaws)
+        bulk = change @ (self.slope - self.curvature @ change / 2) + self.adjustment(change)
         return self.weight * (self.value + bulk + _log1p(self.lone @ change).sum())
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from jaxcoal.inference.approximate.importance import corrected
+from jaxcoal.inference.approximate.importance import Check
 from jaxcoal.inference.estimate import Estimate
 from jaxcoal.runtime.settings import Settings
 
 
-def correct(mean, sd):
+def correct(mean, sd, batch=400):
     """Standard normal draws, where the truth is Normal(mean, sd)."""
     draws = np.random.default_rng(0).normal(size=(4, 1_000, 1))
     estimate = Estimate(
@@ -18,7 +18,7 @@ def correct(mean, sd):
     def log_ratio(position):
         return float(position[0] ** 2 - ((position[0] - mean) / sd) ** 2) / 2
 
-    return draws, corrected(estimate, log_ratio, 400, Settings())
+    return draws, Check(estimate, log_ratio, batch, Settings()).corrected()
 
 
 def test_close_draws_are_kept_after_one_batch():
@@ -39,3 +39,14 @@ def test_other_draws_are_resampled_to_the_truth():
 def test_hopeless_draws_are_called_not_converged():
     _, estimate = correct(5.0, 0.5)
     assert not estimate.converged and "too far" in estimate.warnings[0]
+
+
+def test_resampled_draws_are_worth_what_is_asked_of_the_chains_whatever_the_batch():
+    _, estimate = correct(0.6, 0.5, batch=100)
+    assert estimate.converged and estimate.min_ess >= Settings().min_ess
+
+
+def test_weights_that_are_worth_too_few_draws_are_called_not_converged():
+    # A twentieth of the 4,000 draws are effective.
+    _, estimate = correct(0.0, 0.035, batch=100)
+    assert not estimate.converged and estimate.min_ess < Settings().min_ess

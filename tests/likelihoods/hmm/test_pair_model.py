@@ -161,7 +161,7 @@ def test_long_genomes_count_for_no_more_than_the_cap_and_say_so(data):
 
 @pytest.mark.slow
 def test_hotspots_and_calling_errors_raise_no_false_swings_in_a_long_genome(tmp_path):
-    data = jaxcoal.read(whole_genome(2, tmp_path, flawed=True, contigs=500))
+    data = jaxcoal.read(whole_genome("bottleneck", 2, tmp_path, flawed=True, contigs=500))
     fit = jaxcoal.fit(data, mutation_rate=1.25e-8, seed=1)
     # The truth is flat on both sides of a rise by a factor of 1.7.
     sizes = np.median(fit.size(np.geomspace(5_000, 80_000, 50)), axis=0)

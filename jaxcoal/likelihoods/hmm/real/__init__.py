@@ -1,0 +1,1 @@
+"""What real genomes add to the pairwise model."""

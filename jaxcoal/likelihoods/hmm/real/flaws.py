@@ -1,0 +1,153 @@
+"""What real genomes do and the SMC' does not, as nuisance parameters of the pairwise chain.
+
+False calls add to every state's chance of a heterozygous site. Runs of homozygosity and collapsed
+duplications are states of their own, which any state may enter. Hotspots and an uneven mutation
+rate change how long a segment of a given age seems to last, so each of the chain's two factors is
+bent by a cubic in log time. N(t) then rests on how common each age is, more than on its length.
+What these leave unexplained lands on the oldest segments, so the N that those show may be off by
+a factor, which only its prior and that of N(t) limit.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+from numpyro.distributions import Distribution, LogNormal, Normal
+
+from jaxcoal.demography.base import exprel
+from jaxcoal.likelihoods.hmm.chain import HiddenChain
+
+# The first bend is a level, which is wanted only where the recombination rate is held.
+_BENDS = tuple(f"hotspot_bend_{index}" for index in range(7))
+_OF_CHAIN = ("false_het_rate", "inbreeding", "duplicated_share", *_BENDS)
+OLD_BIAS = "old_bias"
+NAMES = (*_OF_CHAIN, OLD_BIAS)
+
+# Heterozygous sites that were due in a run of homozygosity, and that a duplication holds.
+_RUN_HETS, _DUPLICATE_HETS = 2_000, 50
+# The kinds of duplication: their ages in units of `Depth.old`, and their shares.
+_DUPLICATE_AGES, _DUPLICATE_SHARES = np.array([5.0, 11.0, 24.0]), np.array([0.7, 0.2, 0.1])
+# They and the run of homozygosity precede the states of time.
+EXTRA_STATES = 1 + len(_DUPLICATE_AGES)
+# A wider prior on a logarithm meets the likelihood as a wall, at which transitions diverge.
+_LOG_SD = 1.2
+_SDS = {_BENDS[0]: 0.3, **dict.fromkeys(_BENDS[1:], 0.15), OLD_BIAS: 0.35}
+
+
+def flaw_priors(
+    heterozygosity: float, level: bool
+) -> tuple[dict[str, float], dict[str, Distribution]]:
+    """Rough values and priors by name. `level` frees the overall rate of changing state."""
+    small = {"false_het_rate": 5e-4 * heterozygosity, "inbreeding": 3e-4, "duplicated_share": 1e-4}
+    sds = {name: sd for name, sd in _SDS.items() if level or name != _BENDS[0]}
+    priors: dict[str, Distribution] = {
+        **{
+            n: LogNormal(np.log(x), np.array(_LOG_SD), validate_args=False)
+            for n, x in small.items()
+        },
+        **{n: Normal(np.zeros(()), np.array(sd), validate_args=False) for n, sd in sds.items()},
+    }
+    return small | dict.fromkeys(sds, 0.0), priors
+
+
+def oldness(ages: ArrayLike) -> Array:
+    """The share of `OLD_BIAS` that is added to log N, at ages in units of `Depth.old`."""
+    return jnp.log2(jnp.clip(ages / 2, 1.0, 2.0))
+
+
+class Flaws(NamedTuple):
+    """The flaws as numbers in which the log-likelihood is nearly quadratic, and their scale.
+
+    Attributes:
+        values: those of `NAMES` that act on the chain.
+        depth: the fields of a `Depth`, times the bases in a site.
+    """
+
+    values: Float[Array, " flaws"]
+    depth: Float[Array | np.ndarray, "2"]
+
+    @staticmethod
+    def vector(rates: Mapping[str, ArrayLike], bin_size: int) -> Float[Array, " flaws"]:
+        """`values`, per site or bin. A flaw that is not named is all but absent."""
+        absent = dict.fromkeys(_OF_CHAIN, 0.0) | {"inbreeding": 1e-12, "duplicated_share": 1e-12}
+        false, *others = (jnp.asarray(rates.get(name, x)) for name, x in absent.items())
+        return jnp.stack([false * bin_size, *others])
+
+    def chain(self, stationary: Array, below: Array, ages: Array, ratio: ArrayLike) -> HiddenChain:
+        """The plain chain's states, after `EXTRA_STATES` others.
+
+        Args:
+            stationary, below: (d,) of the plain chain.
+            ages: (d,) mean times, multiplied by the mutation rate per site.
+            ratio: of the recombination rate to the mutation rate.
+        """
+        (false, inbreeding, share), bends = self.values[:3], self.values[3:]
+        mean, old = self.depth
+        # Each cubic is centred on the typical age at its end of a move between states.
+        place = jnp.log(ages / old + 0.01)
+        younger = jnp.exp(bends[0] + bends[1:4] @ _cubic((place + 1.2) / 1.3))
+        older = jnp.exp(bends[4:] @ _cubic(place))
+        above = stationary * older * exprel(-2 * ratio * ages * younger * older)
+
+        odds = jnp.append(inbreeding, share * _DUPLICATE_SHARES)
+        duplicates, run = 2 * old * _DUPLICATE_AGES, 2 * mean / _RUN_HETS
+        leaving = jnp.append(run, -jnp.expm1(-duplicates) / _DUPLICATE_HETS)
+        total = 1 + odds.sum()
+        return HiddenChain.of(
+            jnp.append(odds, stationary) / total,
+            jnp.append(odds * leaving / above.sum(), below * younger) / total,
+            jnp.append(odds, above),
+            jnp.concatenate([run[None], duplicates, 2 * ages]) + false,
+        )
+
+
+class FlawChanges(eqx.Module):
+    """How flaws differ from those at which a surrogate was built.
+
+    Attributes:
+        centre, units: the `Flaws.values` there, and what their changes are counted in.
+        old_bias, oldness: its value there, and the (cells,) share of it in each log N.
+    """
+
+    centre: np.ndarray
+    units: np.ndarray
+    old_bias: np.ndarray
+    oldness: np.ndarray
+    bin_size: int = eqx.field(static=True)
+
+    @classmethod
+    def near(cls, rates: Mapping[str, ArrayLike], oldness: np.ndarray, bin_size: int) -> Self:
+        """The changes of rates and shares are relative ones."""
+        centre = np.asarray(_vector(dict(rates), bin_size))
+        relative = (np.arange(len(centre)) < len(_OF_CHAIN) - len(_BENDS)) & (centre > 0)
+        old_bias = np.asarray(rates.get(OLD_BIAS, 0.0))
+        return cls(centre, np.where(relative, centre, 1.0), old_bias, oldness, bin_size)
+
+    def __call__(self, rates: Mapping[str, ArrayLike]) -> tuple[Array, Array]:
+        """The (cells,) factors on N, and the (flaws,) changes."""
+        factors = jnp.exp((rates.get(OLD_BIAS, 0.0) - self.old_bias) * self.oldness)
+        return factors, (Flaws.vector(rates, self.bin_size) - self.centre) / self.units
+
+
+_vector = eqx.filter_jit(Flaws.vector)
+
+
+def _cubic(z: Array) -> Float[Array, "3 d"]:
+    """Hermite's polynomials, which level off so that the rarest ages are not bent the most."""
+    z = 2.5 * jnp.tanh(z / 2.5)
+    return jnp.stack([z, (z**2 - 1) / 2**0.5, (z**3 - 3 * z) / 6**0.5])
+
+
+def among_times(probabilities: np.ndarray, stationary: np.ndarray) -> np.ndarray:
+    """(sites, states) probabilities without the extra states.
+
+    A run of homozygosity counts as the youngest time. A duplication hides the time, which is then
+    as likely as anywhere else: the plain chain's (states,) `stationary`.
+    """
+    extra, times = np.split(probabilities, [EXTRA_STATES], axis=1)
+    folded = times + np.outer(extra[:, 1:].sum(axis=1), stationary.astype(times.dtype))
+    folded[:, 0] += extra[:, 0]
+    return folded

@@ -1,0 +1,121 @@
+"""The chain with the flaws of real genomes, its surrogate, and which fits allow for them."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpyro import handlers
+
+import jaxcoal
+from jaxcoal.errors import InputError
+from jaxcoal.fitting.choices import Choices, decide
+from jaxcoal.likelihoods.hmm import PairwiseSmcPrime
+from jaxcoal.likelihoods.hmm.real.flaws import EXTRA_STATES, NAMES, among_times
+from tests.reference import hmm as reference
+
+HISTORY = jaxcoal.PiecewiseConstant([0, 3_000], [8e3, 1.5e4])
+RATES = {"mutation_rate": 1.25e-8, "recombination_rate": 1e-8}
+FLAWS = dict(zip(NAMES, [2e-5, 0.02, 3e-3, -0.3, -0.5, 0.2, 0.1, 0.3, -0.1, 0.2, 0.4], strict=True))
+
+
+@pytest.fixture(scope="module")
+def letters():
+    """Bins of 100 bases whose heterozygosity changes every 50."""
+    random = np.random.default_rng(0)
+    differ = random.random(20_000) < np.repeat(random.exponential(0.06, 400), 50)
+    return "".join(np.where(random.random(20_000) < 0.005, "N", np.where(differ, "K", "T")))
+
+
+@pytest.fixture(scope="module")
+def data(letters):
+    return reference.genomes(letters, bin_size=100)
+
+
+@pytest.fixture(scope="module")
+def likelihood(data):
+    return PairwiseSmcPrime.prepare(data, PairwiseSmcPrime.plan(data, **RATES).grid)
+
+
+@jax.jit
+def chain_of(model, flaws):
+    return model.chain(HISTORY, **RATES, **flaws)
+
+
+def test_the_flawed_chain_is_stationary_and_has_the_dense_likelihood(letters, likelihood):
+    chain = chain_of(likelihood.model, FLAWS)
+    matrix, stationary = np.asarray(chain.matrix()), np.asarray(chain.stationary)
+    assert matrix.min() >= 0 and stationary.sum() == pytest.approx(1)
+    np.testing.assert_allclose(matrix.sum(axis=1), 1)
+    np.testing.assert_allclose(stationary @ matrix, stationary)
+    assert stationary[0] == pytest.approx(0.02 / 1.023)
+    expected = float(reference.dense(chain, reference.codes(letters)))
+    assert float(likelihood.recursion.log_likelihood(chain)) == pytest.approx(expected, rel=1e-9)
+    folded = among_times(reference.posterior(chain, letters[:200]), np.full(32, 1 / 32))
+    assert folded.shape == (200, 32)
+    np.testing.assert_allclose(folded.sum(axis=1), 1)
+
+
+def test_false_calls_add_to_the_plain_emissions_and_change_nothing_else(likelihood):
+    plain, false = (chain_of(likelihood.model, x) for x in ({}, {"false_het_rate": 2e-5}))
+    times = slice(EXTRA_STATES, -1)  # the last state's age is held
+    np.testing.assert_allclose(false.log_same[times], plain.log_same[:-1] - 100 * 2e-5)
+    np.testing.assert_allclose(false.flux()[times, times], plain.flux()[:-1, :-1])
+    np.testing.assert_allclose(false.stationary[EXTRA_STATES:], plain.stationary)
+
+
+def test_the_surrogate_has_the_exact_value_and_slope_in_every_flaw(likelihood):
+    log_size = np.asarray(HISTORY.log_size(likelihood.times))
+    history = jaxcoal.PiecewiseConstant(likelihood.times, np.exp(log_size))
+    surrogate = likelihood.approximate(log_size, RATES | FLAWS)
+
+    @jax.jit
+    def value(which, factors):
+        return which(history, **RATES, **{n: FLAWS[n] * factors[i] for i, n in enumerate(NAMES)})
+
+    ones = jnp.ones(len(NAMES))
+    np.testing.assert_allclose(value(surrogate, ones), value(likelihood, ones), rtol=1e-10)
+    for nudge in 1e-3 * np.eye(len(NAMES)):
+        exact, cheap = (
+            value(each, ones + nudge) - value(each, ones - nudge)
+            for each in (likelihood, surrogate)
+        )
+        np.testing.assert_allclose(cheap, exact, rtol=1e-3, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("choices", "flawed"),
+    [
+        ({}, True),
+        ({"method": "laplace"}, True),
+        ({"options": {"flaws": False}}, False),
+        ({"options": {"pattern": "4+2*2+4"}}, False),
+        ({"method": "em"}, False),
+        ({"method": "ml"}, False),
+    ],
+)
+def test_only_fits_with_a_prior_allow_for_flaws(data, choices, flawed):
+    rates = decide(data, Choices(**choices)).problem.datasets[""].unknown_rates
+    assert ("false_het_rate" in rates) == flawed and (len(rates) > 1) == flawed
+
+
+@pytest.mark.parametrize("choice", [{"method": "em"}, {"pattern": "4+2*2+4"}])
+def test_flaws_are_refused_where_they_cannot_be_fitted(data, choice):
+    with pytest.raises(InputError, match="flaws"):
+        jaxcoal.fit(data, flaws=True, **choice)
+
+
+def test_a_model_outside_a_fit_or_under_a_scale_gains_no_sites(data):
+    def sites(prepared, handler):
+        def model():
+            with handlers.trace() as trace, handlers.seed(rng_seed=0), handler:
+                jaxcoal.models.observe("genome", HISTORY, prepared)
+            found.extend(trace)
+
+        found = []
+        jax.eval_shape(model)
+        return found
+
+    plain, flawed = (jaxcoal.models.prepare(data, flaws=x, **RATES) for x in (None, True))
+    assert sites(plain, handlers.block(hide=[])) == ["genome"]
+    assert sites(flawed, handlers.scale(scale=0.5)) == ["genome"]
+    assert "genome_false_het_rate" in sites(flawed, handlers.block(hide=[]))
