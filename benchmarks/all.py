@@ -20,6 +20,7 @@ BENCHMARKS: dict[str, tuple[list[str], list[str]]] = {
     "popsicle": ([], ["--quick"]),
     "local_trees": ([], ["--quick"]),
     "hmm_speed": ([], ["--quick"]),
+    "spectrum_speed": ([], ["--quick"]),
     "dical": (["job"], ["--quick"]),
     "tajima_speed": ([], ["--quick"]),
     "alignments": (["speed"], ["dengue4", "--seconds", "120"]),
