@@ -31,9 +31,15 @@ def sequence_length(data: Spectrum) -> float:
     return data.sequence_length
 
 
-def recent_grid(pair_time: float, end: float, cells: int, haplotypes: int) -> tuple[Grid, float]:
-    """A grid that reaches the more recent times the larger the sample, and its `Plan.change`."""
-    knee = pair_time / max(50, 2.5 * haplotypes)
+def recent_grid(
+    pair_time: float, end: float, cells: int, haplotypes: int, reach: float = 500
+) -> tuple[Grid, float]:
+    """A grid even in log time down to `pair_time` / `reach` or less, and its `Plan.change`.
+
+    It reaches past what a small sample informs, so that the band opens there. With a few wide
+    cells the prior would carry the older size to the present with confidence.
+    """
+    knee = pair_time / max(reach, 2.5 * haplotypes)
     change = np.sqrt(np.log1p(end / knee) / np.log1p(_PAIR_SPAN))
     return Grid.logarithmic(end, cells, knee), float(change)
 

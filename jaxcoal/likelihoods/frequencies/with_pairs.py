@@ -79,7 +79,7 @@ class PairsAndSpectrum(Likelihood):
         given = _given(recombination_rate=recombination_rate, max_evidence=max_evidence)
         plan = PairwiseSmcPrime.plan(pairs, mutation_rate=mutation_rate, flaws=flaws, **given)
         grid, change = defaults.recent_grid(
-            plan.size * data.ploidy, plan.grid.end, len(plan.grid), spectrum.haplotypes
+            plan.size * data.ploidy, plan.grid.end, len(plan.grid), spectrum.haplotypes, reach=1_000
         )
         return replace(
             plan,
