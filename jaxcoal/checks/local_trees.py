@@ -1,8 +1,7 @@
 """Checks of local trees. A fault of the genomes is also one of the trees inferred from them."""
 
-from jaxcoal.checks import genomes
+from jaxcoal.checks import genomes, spectra
 from jaxcoal.checks.base import Examination
-from jaxcoal.checks.spectra import lacks_rare_variants
 from jaxcoal.data.allele_counts import spectrum_of
 from jaxcoal.data.base import Alert
 from jaxcoal.data.local_trees import LocalTrees
@@ -12,7 +11,7 @@ _FILTERED = Alert(
     "frequency or with SNPs from an array. Its dates and its genotypes will both show a false "
     "recent decline. Infer the trees from all variants, singletons included, or fit the unfiltered "
     "VCF.",
-    "Rare variants are missing",
+    spectra.FILTERED,
 )
 
 
@@ -20,6 +19,8 @@ def examine(data: LocalTrees) -> Examination:
     """Empty, unless the trees carry their genomes."""
     if data.origin is None or data.origin.genomes is None:
         return Examination()
-    filtered = lacks_rare_variants(spectrum_of(data.origin.genomes))
+    found = spectra.examine(spectrum_of(data.origin.genomes)).warnings
+    headlines = {each.headline for each in found if isinstance(each, Alert)}
+    filtered = headlines & {spectra.FILTERED, spectra.FEW_SINGLETONS}
     own = Examination(warnings=(_FILTERED,) if filtered else ())
     return Examination.of([own, genomes.examine(data.origin.genomes)])

@@ -125,11 +125,6 @@ def examine(data: Spectrum) -> Examination:
     return Examination(warnings=tuple(alerts), facts=facts)
 
 
-def lacks_rare_variants(data: Spectrum) -> bool:
-    """Whether the rarest classes are depleted, as by a filter on frequency."""
-    return any(_filtered(_Classes(data)))
-
-
 def _filtered(classes: _Classes) -> Iterator[Alert]:
     """The rarest classes are lower than as many after them."""
     used, heights = classes.between(0, 0.5), classes.heights
