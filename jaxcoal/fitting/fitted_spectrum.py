@@ -8,6 +8,7 @@ from jaxcoal.demography import PiecewiseConstant
 from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.problem import Problem
 from jaxcoal.likelihoods.frequencies import AlleleFrequencies, PairsAndSpectrum
+from jaxcoal.likelihoods.frequencies.with_pairs import SHARED_RATES
 from jaxcoal.runtime.compilation import compiled
 from jaxcoal.runtime.settings import Settings
 
@@ -28,7 +29,7 @@ def add_fitted_spectrum(estimate: Estimate, problem: Problem, settings: Settings
     rates = {
         name: estimate.draws[name].ravel()[picks] if name in estimate.draws else np.full(_DRAWS, x)
         for name, x in use.rates.items()
-        if name in ("mutation_rate", "wrong_ancestors")
+        if name in (*SHARED_RATES, "wrong_ancestors")
     }
     expected = np.asarray(compiled(_expected, settings)(spectrum, problem.knots, log_size, rates))
     if spectrum is not likelihood:  # only the shape was fitted

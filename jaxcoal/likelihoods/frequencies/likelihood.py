@@ -28,7 +28,7 @@ class AlleleFrequencies(Likelihood):
         branches: a row for each pool, and then for each pool's mirror image if unfolded.
         counts: (pools,) observed sites.
         whitening: see `Pools`; None for the Poisson likelihood.
-        singletons: (pools,) 1 for the pool that holds them.
+        singletons: (pools,) half the haplotypes in the pool that holds singletons, and else 0.
         lineages: all branches, in one row.
         times: the starts of the grid's cells, if there is a grid.
     """
@@ -89,7 +89,7 @@ class AlleleFrequencies(Likelihood):
             branches=summed if pools is None else summed.shortened(),
             counts=np.array([data.counts[each].sum() for each in members], dtype=float),
             whitening=None if pools is None else pools.whitening(shape_only),
-            singletons=matrix[:, 0],
+            singletons=matrix[:, 0] * data.haplotypes / 2,
             sites=np.asarray(float(sequence_length(data))),
             lineages=branches.summed(np.ones((1, data.haplotypes - 1))),
             times=None if grid is None else grid.times,
@@ -109,13 +109,13 @@ class AlleleFrequencies(Likelihood):
         *,
         mutation_rate: ArrayLike | None = None,
         wrong_ancestors: ArrayLike = 0.0,
-        false_singletons: ArrayLike = 0.0,
+        false_het_rate: ArrayLike = 0.0,
     ) -> Float[Array, " pools"]:
         """Sites in each pool.
 
         Args:
             wrong_ancestors: the share of variable sites whose derived allele is the wrong one.
-            false_singletons: per site examined.
+            false_het_rate: per site and pair of haplotypes. Each false call makes a singleton.
         """
         if mutation_rate is None:
             raise InputError(
@@ -126,7 +126,7 @@ class AlleleFrequencies(Likelihood):
         lengths = lengths[0] + wrong_ancestors * (lengths[-1] - lengths[0])
         # Under extreme growth, rounding can leave a class below zero.
         lengths = jnp.maximum(lengths, 1e-12 * lengths.max())
-        return self.sites * (mutation_rate * lengths + false_singletons * self.singletons)
+        return self.sites * (mutation_rate * lengths + false_het_rate * self.singletons)
 
     def events(self, log_size: np.ndarray, rates: Mapping[str, Any]) -> np.ndarray:
         """Mergers in each cell. A young one spans more of the genome, so fewer are independent."""

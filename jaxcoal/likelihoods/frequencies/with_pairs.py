@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from jax.sharding import Mesh
 from jaxtyping import Array, Float
+from numpyro.distributions import LogNormal
 
 from jaxcoal.checks.spectra import FEW_SINGLETONS, FILTERED, examine
 from jaxcoal.data.allele_counts import spectrum_of
@@ -30,6 +31,11 @@ from jaxcoal.likelihoods.hmm import PairwiseSmcPrime
 _LEAST_HAPLOTYPES = 6
 # Pairs share their old genealogy, so more than these add little but time.
 _MOST_PAIRS, _MOST_HETS = 16, 500_000
+# The pairs' long homozygous stretches show how many calls are false, and so how many singletons.
+_FALSE = "false_het_rate"
+SHARED_RATES = ("mutation_rate", _FALSE)
+# The prior's median share of false singletons, under a constant size, is at most this.
+_FALSE_SHARE = 0.01
 _RARE = (
     "The most recent sizes rest on the rarest variants. If calls were imputed or the coverage was "
     "low, some are missing and those sizes are too small: compare a fit with --likelihood hmm."
@@ -82,7 +88,7 @@ class PairsAndSpectrum(Likelihood):
             plan.size * data.ploidy, plan.grid.end, len(plan.grid), spectrum.haplotypes, reach=1_000
         )
         return replace(
-            plan,
+            _with_few_false_singletons(plan, spectrum.haplotypes),
             grid=grid,
             change=plan.change * change,
             reason=f"The input is {data.describe()}, so the likelihood joins the frequency "
@@ -112,8 +118,8 @@ class PairsAndSpectrum(Likelihood):
         )
 
     def __call__(self, demography: Demography, **rates: Any) -> Float[Array, ""]:
-        of_pairs = self.pairs(demography, **rates)
-        return of_pairs + self.spectrum(demography, mutation_rate=rates["mutation_rate"])
+        shared = {name: x for name, x in rates.items() if name in SHARED_RATES}
+        return self.pairs(demography, **rates) + self.spectrum(demography, **shared)
 
     def sharded(self, mesh: Mesh) -> Self:
         return replace(self, pairs=self.pairs.sharded(mesh))
@@ -127,6 +133,21 @@ class PairsAndSpectrum(Likelihood):
     def approximate(self, log_size: np.ndarray, rates: Mapping[str, Any]) -> Self:
         """The spectrum is cheap, and stays exact."""
         return replace(self, pairs=self.pairs.approximate(log_size, rates))
+
+
+def _with_few_false_singletons(plan: Plan, haplotypes: int) -> Plan:
+    """The prior of one genome's false calls, over a large sample, would explain any growth away."""
+    if (prior := plan.free_priors.get(_FALSE)) is None:
+        return plan
+    assert isinstance(prior, LogNormal)
+    most = _FALSE_SHARE * plan.details["heterozygosity"] / (haplotypes / 2)
+    rough = min(plan.free_rates[_FALSE], most)
+    prior = LogNormal(np.log(rough), prior.scale, validate_args=False)
+    return replace(
+        plan,
+        free_rates={**plan.free_rates, _FALSE: rough},
+        free_priors={**plan.free_priors, _FALSE: prior},
+    )
 
 
 def _given(**options: Any) -> dict[str, Any]:

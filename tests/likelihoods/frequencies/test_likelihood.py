@@ -85,3 +85,11 @@ def test_arabidopsis_has_its_published_likelihood(shared):
     # The published value comes from a numerical integration of the moment equations.
     value = jaxcoal.log_likelihood(history, data, mutation_rate=RATE)
     assert value == pytest.approx(-72.574, abs=0.01)
+
+
+def test_each_false_call_is_a_singleton():
+    plain = AlleleFrequencies.prepare(spectrum(expected()).fold())
+    with_false, without = (
+        plain.expected(HISTORY, mutation_rate=RATE, false_het_rate=each) for each in (1e-6, 0.0)
+    )
+    np.testing.assert_allclose(with_false - without, np.eye(10)[0] * 10 * 1e-6 * SITES, atol=1e-6)
