@@ -29,6 +29,8 @@ _SPREAD_DRAWS = 500
 # Of the posterior's curvature, the most that an adjustment may take away. It has seen nothing of
 # the places to which more would open the way.
 _MOST_FLATTENING = 0.3
+# There are hundreds of terms, most of them small. Without this penalty they would fit the noise.
+_RIDGE = 25.0
 
 
 class Misses(NamedTuple):
@@ -90,7 +92,7 @@ def refitted(
         rows += [root.T @ term[1:] for term in terms[: len(each.gradients)]]
         wanted += [each.values - each.values.mean(), (each.gradients @ root).ravel()]
     design = np.vstack(rows)
-    normal = design.T @ design + np.eye(design.shape[1])
+    normal = design.T @ design + _RIDGE * np.eye(design.shape[1])
     solution = np.linalg.solve(normal, design.T @ np.concatenate(wanted))
     counts = [len(each.slope) * (len(each.slope) + 3) // 2 for each in frames]
     parts = zip(surrogates, frames, np.split(solution, np.cumsum(counts)[:-1]), strict=True)
