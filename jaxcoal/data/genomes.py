@@ -95,6 +95,8 @@ class Genomes(Data):
             haplotypes if any of its bases does. Rates stay per base.
         has_bases: False where alleles only tell same from different, and are not A, C, G, T.
         losses: how many variants the reader dropped, by cause, such as "mask" or "FILTER".
+        maps: by contig, (k + 1,) positions in bases and the (k,) recombination rates between them,
+            NaN where unknown. Only their ratios matter.
     """
 
     kind: ClassVar[str] = "genomes"
@@ -104,6 +106,7 @@ class Genomes(Data):
     bin_size: int = 1
     has_bases: bool = True
     losses: Mapping[str, int] = field(default_factory=dict)
+    maps: Mapping[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
     ploidy: int = 2
     time_unit: str | None = "generations"
 

@@ -11,9 +11,11 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from jaxcoal.data import Data, PosteriorSample
+from jaxcoal.data.genomes import Genomes
 from jaxcoal.errors import InputError
 from jaxcoal.io.contigs import is_organelle
 from jaxcoal.io.formats import FILE_OPTIONS, FORMATS, MASK_OPTIONS, Kind
+from jaxcoal.io.genomes.recombination import with_map
 from jaxcoal.io.masks import MaskFiles, each_of, owner_and_file
 from jaxcoal.io.source import FileLike, Source, blaming
 from jaxcoal.io.syntax.dates import YEARS_ASSUMED, decimal_year, unit_name
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 
 # Fields of every container, set here for the readers that have no use for them.
 _COMMON_OPTIONS = {"ploidy", "time_unit", "most_recent_date"}
+_OF_GENOMES = {"recombination_map"}
 # These show that a VCF, say, is meant as haplotypes and not as genomes.
 _OF_HAPLOTYPES = {"regions", "ancestral", "outgroup", "keep_conflicts", "constant_sites"}
 _OF_SPECTRA = {"haplotypes", "fold", "mask_classes"}
@@ -107,7 +110,7 @@ def read(
         inbred: take each sample of genomes for an inbred line, and so for one haplotype.
         bin_size: bases per letter of a psmcfa file; 100 by default.
         regions: a BED file of the loci into which to cut a phased VCF.
-        recombination_map: rates along a tree sequence, as in HapMap's files.
+        recombination_map: rates along a tree sequence or genomes, as in HapMap's files.
         contig: the contig of the mask or map that each tree sequence covers.
         invisible: whether local trees include the recombinations that leave a tree unchanged.
         ancestral: a FASTA file of the ancestral sequence, or the word "unknown".
@@ -145,7 +148,8 @@ def read(
     named = keywords(reader.read)
     more = f" and {len(sources) - 1:,} more" if len(sources) > 1 else ""
     with blaming(sources[0].name + more):
-        refuse_unused(options, (named | _COMMON_OPTIONS) - {"kind"}, "this input")
+        common = _COMMON_OPTIONS | (_OF_GENOMES if ".genomes." in reader.__name__ else set())
+        refuse_unused(options, (named | common) - {"kind"}, "this input")
         data = reader.read(sources, **accepted(reader.read, {**options, "kind": kind}))
         data = _with_fields(data, {name: options[name] for name in options.keys() - named})
     inputs, others = checksums_of(sources, []), checksums_of([], map(options.get, FILE_OPTIONS))
@@ -223,6 +227,9 @@ def _unrecognised(source: Source, kind: str | None) -> InputError:
 
 
 def _with_fields(data: Data, fields: dict[str, Any]) -> Data:
+    if "recombination_map" in fields:
+        assert isinstance(data, Genomes)
+        data = with_map(data, fields.pop("recombination_map"))
     if not fields:
         return data
     if "most_recent_date" in fields and fields.get("time_unit", data.time_unit) is None:

@@ -30,7 +30,8 @@ _SPREAD_DRAWS = 500
 # the places to which more would open the way.
 _MOST_FLATTENING = 0.3
 # There are hundreds of terms, most of them small. Without this penalty they would fit the noise.
-_RIDGE = 25.0
+# It is eased where they leave less than this share of the misses unexplained.
+_RIDGE, _LITTLE_NOISE = 25.0, 0.05
 
 
 class Misses(NamedTuple):
@@ -91,9 +92,7 @@ def refitted(
         rows += [heights - heights.mean(axis=0)]
         rows += [root.T @ term[1:] for term in terms[: len(each.gradients)]]
         wanted += [each.values - each.values.mean(), (each.gradients @ root).ravel()]
-    design = np.vstack(rows)
-    normal = design.T @ design + _RIDGE * np.eye(design.shape[1])
-    solution = np.linalg.solve(normal, design.T @ np.concatenate(wanted))
+    solution = _ridge(np.vstack(rows), np.concatenate(wanted))
     counts = [len(each.slope) * (len(each.slope) + 3) // 2 for each in frames]
     parts = zip(surrogates, frames, np.split(solution, np.cumsum(counts)[:-1]), strict=True)
     adjusted = [replace(each, adjustment=_filled(frame, part)) for each, frame, part in parts]
@@ -139,6 +138,15 @@ def _probe(target: Target, position: Array) -> _Probe:
     jacobians, (value, gradient, found) = jax.jacfwd(products, has_aux=True)(position)
     each = zip(found[::2], found[1::2], jacobians, strict=True)
     return _Probe(value, gradient, [_Place(by, product / by, x) for by, product, x in each])
+
+
+def _ridge(design: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    normal, products, unit = design.T @ design, design.T @ wanted, np.eye(design.shape[1])
+    residuals = wanted - design @ np.linalg.solve(normal + unit, products)
+    noise = residuals @ residuals / (wanted @ wanted)
+    return np.linalg.solve(
+        normal + _RIDGE * np.clip(noise / _LITTLE_NOISE, 0.01, 1) * unit, products
+    )
 
 
 def _root(matrix: np.ndarray) -> np.ndarray:

@@ -53,6 +53,8 @@ def dical_plan(
         )
     if share := unphased_share(data):
         notes.append(f"{share:.2%} of the heterozygous calls lack phase and count as missing.")
+    if data.maps:
+        notes.append("diCal has one recombination rate, and does not follow the map.")
     youth = _youth(data)
     return replace(
         plan,

@@ -19,6 +19,7 @@ from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.hmm.chain import HiddenChain
 from jaxcoal.likelihoods.hmm.defaults import MOST_STATES, Depth
 from jaxcoal.likelihoods.hmm.real.flaws import NAMES, OLD_BIAS, Flaws, oldness
+from jaxcoal.likelihoods.hmm.real.maps import Excess
 
 # Past this cumulative hazard (a survival of 1e-13) the hazard grows only logarithmically, so
 # that no state's probability underflows however small N is.
@@ -64,6 +65,7 @@ class PairModel(eqx.Module):
         starts: (d,) times at which the states begin, multiplied by the mutation rate if `scaled`.
         prime: SMC' rather than SMC.
         depth: the fields of the data's `Depth`, to which their flaws are scaled.
+        pace: the share of the recombination rate at which the chain runs; see `maps`.
     """
 
     starts: np.ndarray
@@ -72,11 +74,12 @@ class PairModel(eqx.Module):
     ploidy: int = eqx.field(static=True)
     prime: bool = eqx.field(static=True)
     depth: np.ndarray | None = None
+    pace: np.ndarray = eqx.field(default_factory=lambda: np.ones(()))
 
     @classmethod
     def of(cls, data: Genomes, depth: Depth, states: int | Sequence[float], prime: bool) -> Self:
         """With that many states over the data's depth, or with states that start at those times."""
-        rest = (data.bin_size, data.ploidy, prime, np.array(depth))
+        rest = (data.bin_size, data.ploidy, prime, np.array(depth), np.array(Excess.of(data).pace))
         if isinstance(states, int | float | np.number):
             if not (2 <= states <= MOST_STATES and states == int(states)):
                 raise InputError(f"states is {states}", f"Use 2 to {MOST_STATES:,}.")
@@ -132,6 +135,7 @@ class PairModel(eqx.Module):
         self, states: States, mutation: ArrayLike, recombination: ArrayLike, flaws: Array | None
     ) -> HiddenChain:
         """At rates per site (or bin), and with the `Flaws.values` if there are any."""
+        recombination = recombination * self.pace
         if flaws is None:
             return states.chain(mutation, recombination)
         assert self.depth is not None
@@ -141,7 +145,7 @@ class PairModel(eqx.Module):
             held = _LAST_AGE * self.starts[-1] * self.bin_size
             is_rare = self.starts[-1] > _RARE * self.depth[1]
             ages = ages.at[-1].set(jnp.where(is_rare, held, ages[-1]))
-        flawed = Flaws(flaws, self.depth * self.bin_size)
+        flawed = Flaws(flaws, self.depth * self.bin_size, self.pace)
         return flawed.chain(states.stationary, below, ages, recombination / mutation)
 
     def integrate(self, pieces: Pieces, hazards: Array, last_wait: Array) -> States:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcoal.data.genomes import Genomes, contains, merge, sites_before, subtract
+from jaxcoal.likelihoods.hmm.real.maps import Excess
 
 # Kinds of run. DIFFER is always one site. The last two have no length: BREAK ends a sequence, and
 # MARK is a place at which a result is wanted.
@@ -13,12 +14,17 @@ SAME, DIFFER, UNCALLED, BREAK, MARK = range(5)
 
 
 class Track(NamedTuple):
-    """One pair on one contig: the (hets,) sites that differ and the (k, 2) called stretches."""
+    """One pair on one contig: the (hets,) sites that differ and the (k, 2) called stretches.
+
+    Attributes:
+        inserted: (k, 2) sites, and the uncalled ones that a recombination map puts after each.
+    """
 
     contig: str
     pair: tuple[int, int]
     hets: np.ndarray
     called: np.ndarray
+    inserted: np.ndarray = np.zeros((0, 2), np.int64)
 
     @property
     def sites(self) -> int:
@@ -49,10 +55,13 @@ def tracks_of(data: Genomes, pooled: bool = True) -> list[Track]:
     ]
     tracks = [track for track in tracks if len(track.called)]
     hets = count_hets(tracks)
-    if not pooled or sum(len(track.called) - 1 for track in tracks) <= hets:
-        return tracks
     spacing = sum(track.sites for track in tracks) / hets
-    return [pool_holes(track, spacing) for track in tracks]
+    if pooled and sum(len(track.called) - 1 for track in tracks) > hets:
+        tracks = [pool_holes(track, spacing) for track in tracks]
+    if not data.maps:
+        return tracks
+    excess = Excess.of(data)
+    return [x._replace(inserted=excess.insertions(x.contig, x.called, spacing)) for x in tracks]
 
 
 def pool_holes(track: Track, reach: float) -> Track:
@@ -89,12 +98,14 @@ def runs_of(tracks: Sequence[Track], marks: Sequence[np.ndarray] = ()) -> Runs:
 
 
 def _runs(track: Track, marks: np.ndarray) -> Runs:
-    edges = np.sort(np.concatenate([track.called.ravel(), track.hets, track.hets + 1, marks + 1]))
+    stops = np.append(marks, track.inserted[:, 0])
+    edges = np.sort(np.concatenate([track.called.ravel(), track.hets, track.hets + 1, stops + 1]))
     edges = edges[np.append(True, np.diff(edges) > 0)]
     kinds = np.where(contains(track.called, edges[:-1]), SAME, UNCALLED).astype(np.int8)
     kinds[np.searchsorted(edges, track.hets)] = DIFFER
-    after = np.searchsorted(edges, marks + 1)
-    kinds, lengths = np.insert(kinds, after, MARK), np.insert(np.diff(edges), after, 0)
+    after, is_mark = np.searchsorted(edges, stops + 1), np.arange(len(stops)) < len(marks)
+    kinds = np.insert(kinds, after, np.where(is_mark, MARK, UNCALLED))
+    lengths = np.insert(np.diff(edges), after, np.append(0 * marks, track.inserted[:, 1]))
     return Runs(np.append(kinds, np.int8(BREAK)), np.append(lengths, 0))
 
 

@@ -64,10 +64,12 @@ class Flaws(NamedTuple):
     Attributes:
         values: those of `NAMES` that act on the chain.
         depth: the fields of a `Depth`, times the bases in a site.
+        pace: the share of the chain's steps that cross a site of the genome; see `maps`.
     """
 
     values: Float[Array, " flaws"]
     depth: Float[Array | np.ndarray, "2"]
+    pace: ArrayLike
 
     @staticmethod
     def vector(rates: Mapping[str, ArrayLike], bin_size: int) -> Float[Array, " flaws"]:
@@ -94,7 +96,7 @@ class Flaws(NamedTuple):
 
         odds = jnp.append(inbreeding, share * _DUPLICATE_SHARES)
         duplicates, run = 2 * old * _DUPLICATE_AGES, 2 * mean / _RUN_HETS
-        leaving = jnp.append(run, -jnp.expm1(-duplicates) / _DUPLICATE_HETS)
+        leaving = jnp.append(run, -jnp.expm1(-duplicates) / _DUPLICATE_HETS) * self.pace
         total = 1 + odds.sum()
         return HiddenChain.of(
             jnp.append(odds, stationary) / total,
