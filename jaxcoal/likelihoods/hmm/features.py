@@ -5,6 +5,8 @@ about linear in the density of the coalescence time, and last the ratio of the t
 surrogate is sampled in `Survivals`, which are as good and far less work.
 """
 
+from collections.abc import Mapping
+from dataclasses import replace
 from types import ModuleType
 from typing import Self, TypeVar
 
@@ -16,6 +18,7 @@ from jaxtyping import Array, Float
 
 from jaxcoal.likelihoods.hmm.chain import HiddenChain
 from jaxcoal.likelihoods.hmm.model import FULL_HAZARD, PairModel, Pieces, States
+from jaxcoal.likelihoods.hmm.real.flaws import FlawChanges, size_factors
 from jaxcoal.likelihoods.hmm.schedule import in_genome_order
 from jaxcoal.likelihoods.hmm.skipping import Skips
 
@@ -39,9 +42,7 @@ class Features(eqx.Module):
     factors: np.ndarray
 
     @classmethod
-    def on(
-        cls, model: PairModel, times: np.ndarray, mutation_rate: float, old_bias: float = 0.0
-    ) -> Self:
+    def on(cls, model: PairModel, times: np.ndarray, mutation_rate: float) -> Self:
         """For cells that start at `times`. The pieces are cut once, here."""
         boundaries = np.asarray(model.boundaries(mutation_rate))
         twins = np.isclose(times[:, None], boundaries[None], rtol=1e-12, atol=0).any(axis=1)
@@ -49,10 +50,7 @@ class Features(eqx.Module):
         state = np.searchsorted(boundaries, starts, side="right") - 1
         cell = np.searchsorted(times, starts * (1 + 1e-11), side="right") - 1
         pieces = Pieces(starts, np.eye(len(boundaries))[:, state])
-        bias = (
-            old_bias * np.asarray(model.oldness(starts, mutation_rate)) if old_bias else 0 * starts
-        )
-        return cls(model, pieces, cell, np.asarray(mutation_rate), np.exp(bias))
+        return cls(model, pieces, cell, np.asarray(mutation_rate), np.ones(len(starts)))
 
     def __call__(self, sizes: Array, recombination_rate: Array) -> Float[Array, " features"]:
         waits = self.model.ploidy * jnp.asarray(sizes)[self.cell] * self.factors
@@ -64,12 +62,14 @@ class Features(eqx.Module):
             [mass, moment, flux, (recombination_rate / self.mutation_rate)[None]]
         )
 
-    def oldness(self) -> np.ndarray:
-        """(cells,) the share of `old_bias` in each cell's hazard: a mean over its pieces."""
+    def flawed(self, rates: Mapping[str, np.ndarray]) -> tuple[Self, FlawChanges]:
+        """With the factors that these flaws put on N, and the map of other flaws' changes."""
         starts = np.asarray(self.pieces.starts)
-        shares = np.asarray(self.model.oldness(starts, self.mutation_rate))
-        widths = np.diff(starts, append=starts[-1] * (1 + 1e-6))
-        return np.bincount(self.cell, shares * widths) / np.bincount(self.cell, widths)
+        ages = np.asarray(self.model.ages(starts, self.mutation_rate))
+        widths = np.eye(self.cell[-1] + 1)[:, self.cell] * np.diff(starts, append=1.01 * starts[-1])
+        shares = widths / widths.sum(axis=1, keepdims=True)
+        changes = FlawChanges.near(rates, ages, shares, self.model.bin_size)
+        return replace(self, factors=np.asarray(size_factors(ages, rates))), changes
 
     def at(self, sizes: np.ndarray, recombination_rate: float) -> np.ndarray:
         """The same on the host."""

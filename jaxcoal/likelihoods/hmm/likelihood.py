@@ -22,7 +22,7 @@ from jaxcoal.likelihoods.hmm.features import Features, Survivals, block_scores
 from jaxcoal.likelihoods.hmm.linear import Sites
 from jaxcoal.likelihoods.hmm.maximise import maximise
 from jaxcoal.likelihoods.hmm.model import PairModel
-from jaxcoal.likelihoods.hmm.real.flaws import NAMES, OLD_BIAS, FlawChanges, flaw_priors
+from jaxcoal.likelihoods.hmm.real.flaws import NAMES, flaw_priors
 from jaxcoal.likelihoods.hmm.schedule import STEPS_PER_BLOCK, pack
 from jaxcoal.likelihoods.hmm.sharding import split
 from jaxcoal.likelihoods.hmm.skipping import Skips
@@ -180,12 +180,11 @@ class PairwiseSmcPrime(Likelihood):
                 "the surrogate method needs the skipping recursion", "Leave --recursion out."
             )
         assert self.times is not None
-        mutation, old_bias = float(rates["mutation_rate"]), float(rates.get(OLD_BIAS, 0.0))
-        features = Features.on(self.model, self.times, mutation, old_bias)
+        features, flaws = Features.on(self.model, self.times, float(rates["mutation_rate"])), None
+        if given := as_arrays({name: x for name, x in rates.items() if name in NAMES}):
+            features, flaws = features.flawed(given)
         sizes, rate = np.exp(log_size), float(rates["recombination_rate"])
         point = features.at(sizes, rate)
-        given = as_arrays({name: x for name, x in rates.items() if name in NAMES})
-        flaws = FlawChanges.near(given, features.oldness(), self.model.bin_size) if given else None
         values = None if flaws is None else flaws.centre
         value, scores = block_scores(self.recursion, self.model, point, values)
         survivals = Survivals.near(self.times, sizes, self.model.ploidy)

@@ -18,7 +18,7 @@ from jaxcoal.demography.base import exprel
 from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.hmm.chain import HiddenChain
 from jaxcoal.likelihoods.hmm.defaults import MOST_STATES, Depth
-from jaxcoal.likelihoods.hmm.real.flaws import NAMES, OLD_BIAS, Flaws, oldness
+from jaxcoal.likelihoods.hmm.real.flaws import NAMES, Flaws, size_factors
 from jaxcoal.likelihoods.hmm.real.maps import Excess
 
 # Past this cumulative hazard (a survival of 1e-13) the hazard grows only logarithmically, so
@@ -118,18 +118,18 @@ class PairModel(eqx.Module):
         pieces = Pieces.of(self.boundaries(mutation_rate), demography.breakpoints())
         hazards = jnp.diff(demography.intensity(pieces.starts)) / self.ploidy
         last_wait = self.ploidy * demography.size_at(pieces.starts[-1])
-        if OLD_BIAS in flaws:
-            factors = jnp.exp(flaws[OLD_BIAS] * self.oldness(pieces.starts, mutation_rate))
+        if flaws:
+            factors = size_factors(self.ages(pieces.starts, mutation_rate), flaws)
             hazards, last_wait = hazards / factors[:-1], last_wait * factors[-1]
         states = self.integrate(pieces, hazards, last_wait)
         mutation, recombination = mutation_rate * self.bin_size, recombination_rate * self.bin_size
         values = Flaws.vector(flaws, self.bin_size) if flaws else None
         return self.chain_of(states, mutation, recombination, values)
 
-    def oldness(self, times: ArrayLike, mutation_rate: ArrayLike) -> Array:
-        """The share of the flaw `OLD_BIAS` in log N at these times."""
+    def ages(self, times: ArrayLike, mutation_rate: ArrayLike) -> ArrayLike:
+        """The times in units of `Depth.old`."""
         assert self.depth is not None
-        return oldness(times * mutation_rate / self.depth[1])
+        return times * mutation_rate / self.depth[1]
 
     def chain_of(
         self, states: States, mutation: ArrayLike, recombination: ArrayLike, flaws: Array | None

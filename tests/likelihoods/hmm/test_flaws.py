@@ -15,7 +15,13 @@ from tests.reference import hmm as reference
 
 HISTORY = jaxcoal.PiecewiseConstant([0, 3_000], [8e3, 1.5e4])
 RATES = {"mutation_rate": 1.25e-8, "recombination_rate": 1e-8}
-FLAWS = dict(zip(NAMES, [2e-5, 0.02, 3e-3, -0.3, -0.5, 0.2, 0.1, 0.3, -0.1, 0.2, 0.4], strict=True))
+FLAWS = dict(
+    zip(
+        NAMES,
+        [2e-5, 0.02, 2e-3, 7e-4, 3e-4, -0.3, -0.5, 0.2, 0.1, 0.3, -0.1, 0.2, 0.4, -0.5],
+        strict=True,
+    )
+)
 
 
 @pytest.fixture(scope="module")

@@ -15,33 +15,39 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
-from numpyro.distributions import Distribution, LogNormal, Normal
+from numpyro.distributions import Distribution, Exponential, LogNormal, Normal
 
 from jaxcoal.demography.base import exprel
 from jaxcoal.likelihoods.hmm.chain import HiddenChain
 
 # The first bend is a level, which is wanted only where the recombination rate is held.
 _BENDS = tuple(f"hotspot_bend_{index}" for index in range(7))
-_OF_CHAIN = ("false_het_rate", "inbreeding", "duplicated_share", *_BENDS)
-OLD_BIAS = "old_bias"
-NAMES = (*_OF_CHAIN, OLD_BIAS)
+_DUPLICATES = tuple(f"duplicated_share_{index}" for index in (1, 2, 3))
+_SHARES = ("inbreeding", *_DUPLICATES)
+_OF_CHAIN = ("false_het_rate", *_SHARES, *_BENDS)
+_BIASES = ("old_bias", "oldest_bias")
+NAMES = (*_OF_CHAIN, *_BIASES)
 
 # Heterozygous sites that were due in a run of homozygosity, and that a duplication holds.
 _RUN_HETS, _DUPLICATE_HETS = 2_000, 50
-# The kinds of duplication: their ages in units of `Depth.old`, and their shares.
-_DUPLICATE_AGES, _DUPLICATE_SHARES = np.array([5.0, 11.0, 24.0]), np.array([0.7, 0.2, 0.1])
+# The ages that the kinds of duplication seem to have, in units of `Depth.old`.
+_DUPLICATE_AGES = np.array([5.0, 11.0, 24.0])
 # They and the run of homozygosity precede the states of time.
-EXTRA_STATES = 1 + len(_DUPLICATE_AGES)
+EXTRA_STATES = len(_SHARES)
 # A wider prior on a logarithm meets the likelihood as a wall, at which transitions diverge.
 _LOG_SD = 1.2
-_SDS = {_BENDS[0]: 0.3, **dict.fromkeys(_BENDS[1:], 0.15), OLD_BIAS: 0.35}
+_SDS = {_BENDS[0]: 0.3, **dict.fromkeys(_BENDS[1:], 0.15), "old_bias": 0.35}
+# Flaws only add to the oldest segments. A bias that could empty their states would strain the
+# surrogate.
+_MEAN_OLDEST_BIAS = 0.6
 
 
 def flaw_priors(
     heterozygosity: float, level: bool
 ) -> tuple[dict[str, float], dict[str, Distribution]]:
     """Rough values and priors by name. `level` frees the overall rate of changing state."""
-    small = {"false_het_rate": 5e-4 * heterozygosity, "inbreeding": 3e-4, "duplicated_share": 1e-4}
+    small = {"false_het_rate": 5e-4 * heterozygosity, "inbreeding": 3e-4}
+    small |= dict.fromkeys(_DUPLICATES, 5e-5)
     sds = {name: sd for name, sd in _SDS.items() if level or name != _BENDS[0]}
     priors: dict[str, Distribution] = {
         **{
@@ -49,13 +55,19 @@ def flaw_priors(
             for n, x in small.items()
         },
         **{n: Normal(np.zeros(()), np.array(sd), validate_args=False) for n, sd in sds.items()},
+        "oldest_bias": Exponential(np.array(1 / _MEAN_OLDEST_BIAS), validate_args=False),
     }
-    return small | dict.fromkeys(sds, 0.0), priors
+    return small | dict.fromkeys(sds, 0.0) | {"oldest_bias": _MEAN_OLDEST_BIAS / 2}, priors
 
 
-def oldness(ages: ArrayLike) -> Array:
-    """The share of `OLD_BIAS` that is added to log N, at ages in units of `Depth.old`."""
-    return jnp.log2(jnp.clip(ages / 2, 1.0, 2.0))
+def size_factors(ages: ArrayLike, rates: Mapping[str, ArrayLike]) -> Array:
+    """The N that segments show over the true one, at ages in units of `Depth.old`.
+
+    The oldest are as rare as duplications and look like them, so they say almost nothing of N.
+    """
+    old, oldest = (rates.get(name, 0.0) for name in _BIASES)
+    ages = jnp.asarray(ages)
+    return jnp.exp(old * jnp.log2(jnp.clip(ages / 2, 1.0, 2.0)) + oldest * (ages > 3.8))
 
 
 class Flaws(NamedTuple):
@@ -74,7 +86,7 @@ class Flaws(NamedTuple):
     @staticmethod
     def vector(rates: Mapping[str, ArrayLike], bin_size: int) -> Float[Array, " flaws"]:
         """`values`, per site or bin. A flaw that is not named is all but absent."""
-        absent = dict.fromkeys(_OF_CHAIN, 0.0) | {"inbreeding": 1e-12, "duplicated_share": 1e-12}
+        absent = dict.fromkeys(_OF_CHAIN, 0.0) | dict.fromkeys(_SHARES, 1e-12)
         false, *others = (jnp.asarray(rates.get(name, x)) for name, x in absent.items())
         return jnp.stack([false * bin_size, *others])
 
@@ -86,7 +98,7 @@ class Flaws(NamedTuple):
             ages: (d,) mean times, multiplied by the mutation rate per site.
             ratio: of the recombination rate to the mutation rate.
         """
-        (false, inbreeding, share), bends = self.values[:3], self.values[3:]
+        false, odds, bends = jnp.split(self.values, [1, 1 + EXTRA_STATES])
         mean, old = self.depth
         # Each cubic is centred on the typical age at its end of a move between states.
         place = jnp.log(ages / old + 0.01)
@@ -94,7 +106,6 @@ class Flaws(NamedTuple):
         older = jnp.exp(bends[4:] @ _cubic(place))
         above = stationary * older * exprel(-2 * ratio * ages * younger * older)
 
-        odds = jnp.append(inbreeding, share * _DUPLICATE_SHARES)
         duplicates, run = 2 * old * _DUPLICATE_AGES, 2 * mean / _RUN_HETS
         leaving = jnp.append(run, -jnp.expm1(-duplicates) / _DUPLICATE_HETS) * self.pace
         total = 1 + odds.sum()
@@ -111,26 +122,31 @@ class FlawChanges(eqx.Module):
 
     Attributes:
         centre, units: the `Flaws.values` there, and what their changes are counted in.
-        old_bias, oldness: its value there, and the (cells,) share of it in each log N.
+        ages, shares: (pieces,) in units of `Depth.old`, and their (cells, pieces) shares of each
+            cell's width.
+        hazards: (cells,) the factor on each cell's hazard there.
     """
 
     centre: np.ndarray
     units: np.ndarray
-    old_bias: np.ndarray
-    oldness: np.ndarray
+    ages: np.ndarray
+    shares: np.ndarray
+    hazards: np.ndarray
     bin_size: int = eqx.field(static=True)
 
     @classmethod
-    def near(cls, rates: Mapping[str, ArrayLike], oldness: np.ndarray, bin_size: int) -> Self:
+    def near(
+        cls, rates: Mapping[str, ArrayLike], ages: np.ndarray, shares: np.ndarray, bin_size: int
+    ) -> Self:
         """The changes of rates and shares are relative ones."""
         centre = np.asarray(_vector(dict(rates), bin_size))
         relative = (np.arange(len(centre)) < len(_OF_CHAIN) - len(_BENDS)) & (centre > 0)
-        old_bias = np.asarray(rates.get(OLD_BIAS, 0.0))
-        return cls(centre, np.where(relative, centre, 1.0), old_bias, oldness, bin_size)
+        hazards = shares @ (1 / np.asarray(size_factors(ages, rates)))
+        return cls(centre, np.where(relative, centre, 1.0), ages, shares, hazards, bin_size)
 
     def __call__(self, rates: Mapping[str, ArrayLike]) -> tuple[Array, Array]:
         """The (cells,) factors on N, and the (flaws,) changes."""
-        factors = jnp.exp((rates.get(OLD_BIAS, 0.0) - self.old_bias) * self.oldness)
+        factors = self.hazards / (self.shares @ (1 / size_factors(self.ages, rates)))
         return factors, (Flaws.vector(rates, self.bin_size) - self.centre) / self.units
 
 
