@@ -1,6 +1,7 @@
 """Inferred tree sequences are fitted by their genotypes. Simulated ones stand in for them here."""
 
 import json
+from dataclasses import replace
 
 import msprime
 import numpy as np
@@ -163,6 +164,20 @@ def test_samples_masks_and_units_carry_over(tmp_path):
     hets = sequence.sites_position[one != other] + 5e6
     hets = hets[((hets >= 5.1e6) & (hets < 5.2e6)) | ((hets >= 5.3e6) & (hets < 5.6e6))]
     assert contig.compare(0, 1)[0].tolist() == hets.tolist()
+
+
+def test_a_recombination_map_carries_over(truth):
+    rates = msprime.RateMap(position=[0, 2e5, 5e5, LENGTH], rate=[np.nan, 1e-8, 3e-8])
+    data, _ = route(jaxcoal.read(signed(truth), recombination_map=rates))
+    (contig,) = data.contigs
+    assert contig.called[0, 0] == 200_000
+    np.testing.assert_equal(tuple(data.maps[contig.name]), (rates.position, rates.rate))
+    at = {"mutation_rate": RATE, "recombination_rate": 1e-8, "states": 4}
+    with_map, without = (
+        jaxcoal.log_likelihood(jaxcoal.Constant(SIZE), each, **at)
+        for each in (data, replace(data, maps={}))
+    )
+    assert np.isfinite(with_map) and with_map != without
 
 
 @pytest.mark.parametrize("kind", [None, "genomes"])

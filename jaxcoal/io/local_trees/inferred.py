@@ -21,6 +21,7 @@ from jaxcoal.data.local_trees import Origin
 from jaxcoal.errors import InputError
 from jaxcoal.io.local_trees.genotypes import contig_of, has_bases, individuals_of
 from jaxcoal.io.local_trees.provenance import dating_rate
+from jaxcoal.io.local_trees.recombination_map import RateMap
 
 if TYPE_CHECKING:
     import tskit
@@ -43,21 +44,23 @@ class Chromosome(NamedTuple):
     Attributes:
         usable: the (k, 2) stretches that masks and maps leave, in the file's own coordinates.
         offset: what turns those into the chromosome's.
+        recombination: the map, in the chromosome's coordinates.
     """
 
     name: str
     sequence: tskit.TreeSequence
     nodes: np.ndarray
     usable: np.ndarray
-    offset: int = 0
+    offset: int
+    recombination: RateMap | None
 
 
 def origin_of(chromosomes: Iterable[Chromosome], count: int, masked: bool) -> Origin:
     """Of `count` chromosomes. What keeps the genomes from being recovered is no error."""
-    contigs, rates, layouts, notes = [], set(), set(), []
+    contigs, maps, rates, layouts, notes = [], {}, set(), set(), []
     uncalled, lettered, most = 0, True, 0
     try:
-        for name, sequence, nodes, usable, offset in chromosomes:
+        for name, sequence, nodes, usable, offset, recombination in chromosomes:
             if not sequence.num_mutations:
                 raise InputError("the tree sequence has no mutations", "Fit the VCF instead.")
             most = most or max(_MOST_GENOTYPES // (count * sequence.num_sites), 1)
@@ -75,12 +78,15 @@ def origin_of(chromosomes: Iterable[Chromosome], count: int, masked: bool) -> Or
             surveyed, dropped = surveyed_stretches(sequence, usable)
             contig = contig_of(name, sequence, nodes[kept], intersect(usable, surveyed))
             contigs.append(_moved(contig, offset))
+            if recombination is not None:
+                maps[name] = recombination
             rates.add(dating_rate(sequence))
             uncalled, lettered = uncalled + dropped, lettered and has_bases(sequence)
         genomes = Genomes(
             contigs=tuple(each for each in contigs if len(each.called)),
             samples=layouts.pop(),
             has_bases=lettered,
+            maps=maps,
             notes=(*notes, *gap_notes(uncalled)),
             warnings=() if masked else (NO_MASK,),
         )

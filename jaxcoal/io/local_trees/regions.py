@@ -74,6 +74,10 @@ class Regions:
             return _name_in(self.masks.contigs, contig, "mask")
         return contig or ""
 
+    def rates(self, contig: str | None) -> RateMap | None:
+        """The contig's recombination map, if one was given."""
+        return self.maps[_name_in(self.maps, contig, _MAP)] if self.maps else None
+
     def usable(self, contig: str | None, end: float) -> np.ndarray:
         """The (k, 2) stretches that are in the mask and on the map, at least up to `end`."""
         knots, usable, _ = self._pieces(contig, end)
@@ -81,8 +85,7 @@ class Regions:
 
     def _pieces(self, contig: str | None, end: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         mask = self.masks.stretches(self._masked_contig(contig))
-        rates = self.maps[_name_in(self.maps, contig, _MAP)] if self.maps else None
-        return _pieces(mask, rates, end)
+        return _pieces(mask, self.rates(contig), end)
 
     def apply(self, trees: LocalTrees, contig: str | None) -> LocalTrees:
         """Keep the sites that are in the mask and on the map, and the breakpoints among them."""

@@ -116,7 +116,7 @@ def read(
             sequence, name = load(sources[index]), names[index]
             usable = regions.usable(name, offset + sequence.sequence_length) - offset
             nodes = choose_samples(sequence, samples, population)
-            yield Chromosome(labels[index], sequence, nodes, usable, offset)
+            yield Chromosome(labels[index], sequence, nodes, usable, offset, regions.rates(name))
 
     return _with_origin(data, origin_of(chromosomes(), len(distinct), bool(regions.masks.keep)))
 
