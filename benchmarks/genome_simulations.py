@@ -43,7 +43,7 @@ HISTORIES = {
     "zigzag": _smooth([500, 2e3, 8e3, 3.2e4, 1.3e5], [3e4, 6e3, 3e4, 7e3, 2e4], 1.25e-8),
     "old-bottleneck": History(np.array([0, 8e3, 1.6e4]), np.array([2.5e4, 5e3, 2e4]), 1.5e-8),
 }
-# The model of flaws was chosen without these.
+# The model of flaws was chosen without "steps". Its oldest part was mended on "decline".
 HELD_OUT = {
     "decline": _smooth([400, 4e3, 3e4, 1.5e5], [5e3, 2.5e4, 1e4, 1.6e4], 1e-8),
     "steps": History(

@@ -7,6 +7,7 @@ fresh simulations are computed if it is on PATH (a minute each), and kept in the
 
 import argparse
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +56,7 @@ def full_coverage(fit: jaxcoal.Fit, truth: History) -> float:
     return float(np.mean((lower <= truth.size_at(times)) & (truth.size_at(times) <= upper)))
 
 
-def simulated(
+def score(
     name: str, data: jaxcoal.data.Data, truth: History, psmc: Path | None, **options: Any
 ) -> list[float]:
     fit = jaxcoal.fit(data, mutation_rate=MUTATION_RATE, seed=1, **options)
@@ -74,10 +75,10 @@ def simulated(
     return row
 
 
-def real(name: str, shared: Path) -> None:
+def real(name: str, shared: Path, flaws: bool | None) -> None:
     paths = sorted((shared / "data/genomes").glob("Yoruba_French.*.multihetsep.txt"))
     data = jaxcoal.read(paths, samples="0,1,2,3" if name == "yoruba" else "4,5,6,7")
-    fit = jaxcoal.fit(data, mutation_rate=MUTATION_RATE, seed=1)
+    fit = jaxcoal.fit(data, mutation_rate=MUTATION_RATE, seed=1, flaws=flaws)
     times = np.geomspace(2_000, 40_000, 200)
     if name == "yoruba":
         published = peer_sizes(shared / "reference/Yoruba.4haps.msmc2.final.txt", times)
@@ -97,16 +98,16 @@ def main() -> None:
     parser.add_argument("--shared", type=Path, default=Path("../shared"))
     parser.add_argument("--cache", type=Path, default=Path(tempfile.gettempdir()) / "jaxcoal-psmc")
     parser.add_argument("--seed", type=int, default=1, help="of the fresh simulations")
+    parser.add_argument("--flaws", action=argparse.BooleanOptionalAction, help="allow for them")
     whole = parser.add_argument_group("for the cases whole and flawed")
     whole.add_argument("--history", choices=WHOLE, default="bottleneck")
     whole.add_argument("--megabases", type=int, default=3_000)
     whole.add_argument("--max-evidence", type=float)
-    whole.add_argument("--flaws", action=argparse.BooleanOptionalAction)
     parser.add_argument("--quick", action="store_true", help="only the constant history")
     arguments = parser.parse_args()
     if set(arguments.cases) - set(CASES):
         parser.error(f"the cases are {', '.join(CASES)}")
-    shared, rows = arguments.shared, []
+    shared, rows, simulated = arguments.shared, [], partial(score, flaws=arguments.flaws)
     for name in ["constant"] if arguments.quick else arguments.cases or CASES:
         if name in HISTORIES:
             path = psmcfa(name, arguments.seed, arguments.cache)
@@ -120,11 +121,11 @@ def main() -> None:
         elif name in ("whole", "flawed"):
             history, contigs = arguments.history, arguments.megabases // 2
             path = whole_genome(history, arguments.seed, arguments.cache, name == "flawed", contigs)
-            options = {"max_evidence": arguments.max_evidence, "flaws": arguments.flaws}
+            options = {"max_evidence": arguments.max_evidence}
             label = f"{2 * contigs:,} Mb, {name}, {history}"
             simulated(label, jaxcoal.read(path), WHOLE[history], None, **options)
         else:
-            real(name, shared)
+            real(name, shared, arguments.flaws)
     if rows:
         ours, theirs, coverage, _ = np.mean(rows, axis=0)
         print(f"mean error {ours:.3f} (psmc {theirs:.3f}), coverage {coverage:.3f} (target 0.90)")
