@@ -79,7 +79,8 @@ def test_genomes_filtered_on_frequency_are_fitted_without_their_spectrum(grown):
         PairsAndSpectrum.plan(filtered)
     (decision,) = with_fallback(lambda *given: [decide(*given)], filtered, Choices())
     assert decision.likelihood == "hmm"
-    assert "adds the frequency spectrum" in decision.problem.plan.warnings[-1]
+    alert = decision.problem.plan.warnings[-1]
+    assert "adds the frequency spectrum" in alert and alert.headline == "Rare variants are missing"
 
 
 def test_stairway_plots_two_epochs_are_recovered(shared):

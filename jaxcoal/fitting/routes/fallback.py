@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from jaxcoal.data import Data
+from jaxcoal.data.base import Alert
 from jaxcoal.errors import InputError
 from jaxcoal.fitting.choices import Choices, Decision
 from jaxcoal.likelihoods import find_likelihood, preferred_likelihood
@@ -28,6 +29,8 @@ def with_fallback(
             f"This fit uses the likelihood {decisions[0].likelihood}. "
             f"{_merit(data, choices)}, but {refusal}"
         )
+        if isinstance(refusal.cause, Alert):
+            warning = Alert(warning, refusal.cause.headline)
     return [_warned(each, warning) for each in decisions]
 
 

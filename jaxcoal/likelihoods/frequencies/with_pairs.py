@@ -169,9 +169,9 @@ def _doubts(spectrum: Spectrum) -> tuple[Alert, ...]:
     seen, look = "; ".join(found).lower(), "`jaxcoal check --kind spectrum` says more."
     if FILTERED in found or FEW_SINGLETONS in found:
         raise InputError(
-            f"no history gives the spectrum of these genomes ({seen})",
-            "Use calls without a filter on frequency, of unrelated, outbred individuals; or give "
-            f"--likelihood hmm. {look}",
+            Alert(f"no history gives the spectrum of these genomes ({seen})", found[0]),
+            "Pairs lack those variants too, which makes recent sizes too small. Use calls without "
+            f"a filter on frequency, of unrelated, outbred individuals. {look}",
         )
     text = (
         f"The frequency spectrum, on which the recent sizes rest, is suspect ({seen}). Compare a "
