@@ -18,6 +18,7 @@ from jaxcoal.checks.stretches import (
 from jaxcoal.data.base import Alert
 from jaxcoal.data.genomes import Genomes, contains, merge
 
+DENSE = "Dense stretches of heterozygous sites"
 _MOST_CONTIGS, _MOST_PROFILES, _MOST_PLACES = 30, 6, 10
 _MOST_COMPARED, _MOST_SITES = 200, 50_000
 _MANY_DENSE = 0.03  # of the heterozygous sites, which is about what they add to the mean N
@@ -167,7 +168,7 @@ def _dense(genome: Concatenation, found: Sequence[Clusters], totals: np.ndarray)
         "but they can still inflate N at old times. Check their depth of coverage, and drop them "
         "with --exclude: `jaxcoal check --out` lists them in dense.bed."
     )
-    alert = Alert(text, "Dense stretches of heterozygous sites")
+    alert = Alert(text, DENSE)
     return Examination(warnings=(alert,), facts=facts, files=files)
 
 
@@ -193,9 +194,9 @@ def _runs(
         return Examination(notes=(text,), facts=facts)
     text += (
         f" Over all individuals, {sites[:, 1].sum() / totals[:, 1].sum():.0%} lie in runs where "
-        f"more than {VERY_LONG:,} heterozygous sites were due. The default fit puts such runs "
-        "down to inbreeding, which leaves N(t) as it is. If they come of a recent crash, give "
-        "--no-flaws, and N at the youngest times comes out very small. If they are sex chromosomes "
+        f"more than {VERY_LONG:,} heterozygous sites were due. With --flaws, a fit puts such runs "
+        "down to inbreeding, which leaves N(t) as it is. With --no-flaws, N at the youngest times "
+        "comes out very small, which is right after a recent crash. If they are sex chromosomes "
         "or were not called, drop them with --exclude."
     )
     return Examination(warnings=(text,), facts=facts)

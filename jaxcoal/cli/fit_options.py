@@ -61,7 +61,8 @@ MODEL = [
     click.Option(
         ["--flaws/--no-flaws"],
         default=None,
-        help="Genomes: allow for false calls, hotspots, duplications and inbreeding (default).",
+        help="Genomes: allow for false calls, hotspots, duplications and inbreeding. "
+        "Default: where the data need it.",
     ),
     option("--dispersion", POSITIVE, "Spectrum: variance of a count over its mean. 1 if unlinked."),
     option("--mutation-matrix", "TEXT", "diCal: jukes-cantor, infinite-sites or 16 rates."),

@@ -143,7 +143,7 @@ def fit(
         recursion: for genomes, how the sites are summed; by default the faster way.
         calibrated: False takes a composite likelihood at face value, without its discount.
         max_evidence: genomes count as at most this many heterozygous sites.
-        flaws: for genomes, False leaves out false calls, hotspots, duplications and inbreeding.
+        flaws: for genomes, whether to model false calls, hotspots, duplications and inbreeding.
         dispersion: for a spectrum, the variance of a count over its mean; 1 for unlinked sites.
         mutation_matrix: for diCal, "jukes-cantor", "infinite-sites" or 16 rates.
         target_acceptance: see `methods.NUTS`.

@@ -79,8 +79,9 @@ class PairsAndSpectrum(Likelihood):
         mutation_rate: float | None = None,
         recombination_rate: float | None = None,
         max_evidence: float | None = None,
-        flaws: bool | None = None,
+        flaws: bool = True,
     ) -> Plan:
+        """Flaws are allowed for at any size, since false calls would pass for singletons."""
         pairs, spectrum, pools = _parts(data)
         given = _given(recombination_rate=recombination_rate, max_evidence=max_evidence)
         plan = PairwiseSmcPrime.plan(pairs, mutation_rate=mutation_rate, flaws=flaws, **given)

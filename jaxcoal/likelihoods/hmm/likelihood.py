@@ -23,6 +23,7 @@ from jaxcoal.likelihoods.hmm.linear import Sites
 from jaxcoal.likelihoods.hmm.maximise import maximise
 from jaxcoal.likelihoods.hmm.model import PairModel
 from jaxcoal.likelihoods.hmm.real.flaws import NAMES, flaw_priors
+from jaxcoal.likelihoods.hmm.real.need import needs_flaws
 from jaxcoal.likelihoods.hmm.schedule import STEPS_PER_BLOCK, pack
 from jaxcoal.likelihoods.hmm.sharding import split
 from jaxcoal.likelihoods.hmm.skipping import Skips
@@ -78,7 +79,7 @@ class PairwiseSmcPrime(Likelihood):
     ) -> Plan:
         """`pattern` groups intervals as psmc does, for the methods em (then the default) and ml.
 
-        The model allows for the `flaws` of real genomes by default, unless there is a pattern.
+        By default the model allows for the `flaws` of real genomes where the data need it.
         """
         name, pairs = "SMC'" if cls.prime else "SMC", len(data.pairs)
         compared = "their one pair" if pairs == 1 else f"{pairs:,} pairs of them"
@@ -90,13 +91,14 @@ class PairwiseSmcPrime(Likelihood):
         plan = genome_plan(data, reason, citation, mutation_rate, recombination_rate, pattern)
         if flaws and pattern:
             raise InputError("a pattern is for the plain model, without flaws", "Leave one out.")
-        if flawed := not pattern if flaws is None else flaws:
+        hets = plan.details["heterozygous_sites"]
+        if flawed := (not pattern and needs_flaws(data, hets)) if flaws is None else flaws:
             held = recombination_rate is not None
             rough, priors = flaw_priors(plan.details["heterozygosity"], level=held)
             citation, free = citation + _ALLOWING, {**plan.free_rates, **rough}
             plan = replace(plan, citation=citation, free_rates=free, free_priors=priors)
         max_evidence = calibration.evidence_limit(max_evidence, flawed)
-        weight = calibration.capped_weight(plan.details["heterozygous_sites"], max_evidence)
+        weight = calibration.capped_weight(hets, max_evidence)
         if weight == 1 or not (calibrated is None or calibrated):
             return plan
         tempered = f", with the likelihood tempered to {max_evidence:,.0f} heterozygous sites"

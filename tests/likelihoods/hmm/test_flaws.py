@@ -99,9 +99,16 @@ def test_the_surrogate_has_the_exact_value_and_slope_in_every_flaw(likelihood):
         ({"method": "ml"}, False),
     ],
 )
-def test_only_fits_with_a_prior_allow_for_flaws(data, choices, flawed):
-    rates = decide(data, Choices(**choices)).problem.datasets[""].unknown_rates
+def test_only_fits_with_a_prior_allow_for_flaws(letters, choices, flawed):
+    duplicated = reference.genomes(letters[:9_000] + "K" * 200 + letters[9_000:], bin_size=100)
+    rates = decide(duplicated, Choices(**choices)).problem.datasets[""].unknown_rates
     assert ("false_het_rate" in rates) == flawed and (len(rates) > 1) == flawed
+
+
+def test_a_genome_without_duplications_has_flaws_only_if_it_is_long(data, letters):
+    assert "false_het_rate" not in PairwiseSmcPrime.plan(data).free_rates
+    long = reference.genomes(letters * (1 + 100_000 // letters.count("K")), bin_size=100)
+    assert "false_het_rate" in PairwiseSmcPrime.plan(long).free_rates
 
 
 @pytest.mark.parametrize("choice", [{"method": "em"}, {"pattern": "4+2*2+4"}])
