@@ -17,21 +17,30 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.linalg import eigh
 
+from jaxcoal.checks.genomes import DENSE, examine
+from jaxcoal.data.base import Alert
+from jaxcoal.data.genomes import Genomes
 from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.hmm.tracks import Track
 
 # In heterozygous sites. With hotspots and calling errors, the plain model's false swings begin at
-# twice its limit.
-_PLAIN_LIMIT, _LIMIT_WITH_FLAWS = 100_000, 500_000
+# twice this. With the flaws they begin later, but at five times this the surrogate can fail.
+MAX_EVIDENCE = 100_000
 _WINDOWS = 100
 # A window should hold many independent segments of each pair.
 _LEAST_HETS = 150
 _DIRECTIONS = 5
 
 
-def evidence_limit(given: float | None, flaws: bool) -> float:
-    """The user's limit, or else that of the model with or without `flaws`."""
-    return (_LIMIT_WITH_FLAWS if flaws else _PLAIN_LIMIT) if given is None else given
+def needs_flaws(data: Genomes, hets: int) -> bool:
+    """Whether modelling flaws is worth its time: in long genomes, or where duplications show.
+
+    Args:
+        hets: heterozygous sites, summed over the pairs.
+    """
+    if hets / len(data.pairs) > MAX_EVIDENCE:
+        return True
+    return any(isinstance(x, Alert) and x.headline == DENSE for x in examine(data).warnings)
 
 
 def capped_weight(hets: int, max_evidence: float) -> float:

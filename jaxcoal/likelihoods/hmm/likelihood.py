@@ -23,7 +23,6 @@ from jaxcoal.likelihoods.hmm.linear import Sites
 from jaxcoal.likelihoods.hmm.maximise import maximise
 from jaxcoal.likelihoods.hmm.model import PairModel
 from jaxcoal.likelihoods.hmm.real.flaws import NAMES, flaw_priors
-from jaxcoal.likelihoods.hmm.real.need import needs_flaws
 from jaxcoal.likelihoods.hmm.schedule import STEPS_PER_BLOCK, pack
 from jaxcoal.likelihoods.hmm.sharding import split
 from jaxcoal.likelihoods.hmm.skipping import Skips
@@ -49,8 +48,7 @@ class PairwiseSmcPrime(Likelihood):
     Attributes:
         times: the starts of the grid's cells, if there is a grid.
         sites: called sites, or bins, summed over pairs.
-        weight, plain_weight: the power to which the likelihood is raised, when it is given flaws
-            and when it is not; see `calibration`.
+        weight: the power to which the likelihood is raised; see `calibration`.
     """
 
     prime: ClassVar[bool] = True
@@ -63,7 +61,6 @@ class PairwiseSmcPrime(Likelihood):
     times: np.ndarray | None
     sites: np.ndarray
     weight: np.ndarray
-    plain_weight: np.ndarray
 
     @classmethod
     def plan(
@@ -74,7 +71,7 @@ class PairwiseSmcPrime(Likelihood):
         recombination_rate: float | None = None,
         pattern: str | None = None,
         calibrated: bool | None = None,
-        max_evidence: float | None = None,
+        max_evidence: float = calibration.MAX_EVIDENCE,
         flaws: bool | None = None,
     ) -> Plan:
         """`pattern` groups intervals as psmc does, for the methods em (then the default) and ml.
@@ -92,12 +89,13 @@ class PairwiseSmcPrime(Likelihood):
         if flaws and pattern:
             raise InputError("a pattern is for the plain model, without flaws", "Leave one out.")
         hets = plan.details["heterozygous_sites"]
-        if flawed := (not pattern and needs_flaws(data, hets)) if flaws is None else flaws:
+        if flaws is None:
+            flaws = not pattern and calibration.needs_flaws(data, hets)
+        if flaws:
             held = recombination_rate is not None
             rough, priors = flaw_priors(plan.details["heterozygosity"], level=held)
             citation, free = citation + _ALLOWING, {**plan.free_rates, **rough}
             plan = replace(plan, citation=citation, free_rates=free, free_priors=priors)
-        max_evidence = calibration.evidence_limit(max_evidence, flawed)
         weight = calibration.capped_weight(hets, max_evidence)
         if weight == 1 or not (calibrated is None or calibrated):
             return plan
@@ -115,7 +113,7 @@ class PairwiseSmcPrime(Likelihood):
         pattern: str | None = None,
         recursion: str | None = None,
         calibrated: bool | None = None,
-        max_evidence: float | None = None,
+        max_evidence: float = calibration.MAX_EVIDENCE,
     ) -> Self:
         """Digest the genomes.
 
@@ -130,12 +128,10 @@ class PairwiseSmcPrime(Likelihood):
         if states is None:
             states = len(parse_pattern(pattern)) + len(YOUNG) if pattern else STATES
         model, skips, weight = PairModel.of(data, depth, states, cls.prime), None, 1.0
-        caps = [1.0, 1.0]
         if grid is not None if calibrated is None else calibrated:
             if calibration.overlap(tracks) > 1:
                 skips, weight = _calibrated(model, depth, tracks)
-            limits = [calibration.evidence_limit(max_evidence, flaws) for flaws in (True, False)]
-            caps = [calibration.capped_weight(count_hets(tracks), each) for each in limits]
+            weight = min(weight, calibration.capped_weight(count_hets(tracks), max_evidence))
         runs = runs_of(tracks)
         kind = choose(_RECURSIONS, recursion or _faster(runs, len(model.starts)), "recursion")
         return cls(
@@ -143,8 +139,7 @@ class PairwiseSmcPrime(Likelihood):
             recursion=skips if skips is not None and kind is Skips else kind.of(runs),
             times=None if grid is None else grid.times,
             sites=np.asarray(float(sum(track.sites for track in tracks))),
-            weight=np.asarray(min(weight, caps[0])),
-            plain_weight=np.asarray(min(weight, caps[1])),
+            weight=np.asarray(weight),
         )
 
     def __call__(  # type: ignore[override]
@@ -156,7 +151,7 @@ class PairwiseSmcPrime(Likelihood):
         **flaws: Any,
     ) -> Float[Array, ""]:
         chain = self.model.chain(demography, mutation_rate, recombination_rate, **flaws)
-        return self._weight(flaws) * self.recursion.log_likelihood(chain)
+        return self.weight * self.recursion.log_likelihood(chain)
 
     def sharded(self, mesh: Mesh) -> Self:
         if not isinstance(self.recursion, Skips):
@@ -172,7 +167,7 @@ class PairwiseSmcPrime(Likelihood):
         moment = survival * (self.times + waits)
         moment[:-1] -= survival[1:] * (self.times[1:] + waits[:-1])
         visible = 4 / 3 if self.prime else 2
-        bases = self._weight(rates) * self.sites * self.model.bin_size
+        bases = self.weight * self.sites * self.model.bin_size
         return np.asarray(visible * rates["recombination_rate"] * bases * moment)
 
     def approximate(self, log_size: np.ndarray, rates: Mapping[str, Any]) -> PairSurrogate:
@@ -193,7 +188,7 @@ class PairwiseSmcPrime(Likelihood):
         centre, own = survivals.translate(features, sizes, rate, scores[:, : len(point)])
         if flaws is not None:
             own = np.hstack([own, scores[:, len(point) :] * flaws.units])
-        return PairSurrogate.from_scores(survivals, centre, value, own, self._weight(rates), flaws)
+        return PairSurrogate.from_scores(survivals, centre, value, own, self.weight, flaws)
 
     def em_step(
         self,
@@ -207,10 +202,7 @@ class PairwiseSmcPrime(Likelihood):
         log_factors = eqx.Partial(_log_factors, self.model, self.times)
         value, counts = _expected_counts(self.recursion, log_factors, log_size, rates)
         updated = maximise(log_factors, counts, log_size, rates, free, groups)
-        return *updated, float(self.plain_weight) * float(value)
-
-    def _weight(self, rates: Mapping[str, Any]) -> np.ndarray:
-        return self.weight if rates.keys() & set(NAMES) else self.plain_weight
+        return *updated, float(self.weight) * float(value)
 
 
 class PairwiseSmc(PairwiseSmcPrime):
