@@ -164,7 +164,7 @@ def _dense(genome: Concatenation, found: Sequence[Clusters], totals: np.ndarray)
         text += " What a bottleneck spared looks like this. Duplications would have excess depth."
         return Examination(notes=(text,), facts=facts, files=files)
     text += (
-        " Collapsed duplications and mismapped reads do this. The default fit allows for them, "
+        " Collapsed duplications and mismapped reads do this. A fit with --flaws allows for them, "
         "but they can still inflate N at old times. Check their depth of coverage, and drop them "
         "with --exclude: `jaxcoal check --out` lists them in dense.bed."
     )

@@ -37,8 +37,9 @@ SHARED_RATES = ("mutation_rate", _FALSE)
 # The prior's median share of false singletons, under a constant size, is at most this.
 _FALSE_SHARE = 0.01
 _RARE = (
-    "The most recent sizes rest on the rarest variants. If calls were imputed or the coverage was "
-    "low, some are missing and those sizes are too small: compare a fit with --likelihood hmm."
+    "The most recent sizes rest on the rarest variants. Imputation and low coverage lose some, and "
+    "make those sizes too small: compare a fit with --likelihood hmm. False calls make them too "
+    "large: compare one with --flaws."
 )
 
 
@@ -79,9 +80,8 @@ class PairsAndSpectrum(Likelihood):
         mutation_rate: float | None = None,
         recombination_rate: float | None = None,
         max_evidence: float | None = None,
-        flaws: bool = True,
+        flaws: bool | None = None,
     ) -> Plan:
-        """Flaws are allowed for at any size, since false calls would pass for singletons."""
         pairs, spectrum, pools = _parts(data)
         given = _given(recombination_rate=recombination_rate, max_evidence=max_evidence)
         plan = PairwiseSmcPrime.plan(pairs, mutation_rate=mutation_rate, flaws=flaws, **given)

@@ -24,7 +24,7 @@ from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.hmm.tracks import Track
 
 # In heterozygous sites. With hotspots and calling errors, the plain model's false swings begin at
-# twice this. With the flaws they begin later, but at five times this the surrogate can fail.
+# twice this.
 MAX_EVIDENCE = 100_000
 _WINDOWS = 100
 # A window should hold many independent segments of each pair.
@@ -33,13 +33,15 @@ _DIRECTIONS = 5
 
 
 def needs_flaws(data: Genomes, hets: int) -> bool:
-    """Whether modelling flaws is worth its time: in long genomes, or where duplications show.
+    """Whether modelling flaws is the default: where duplications show in a short genome.
+
+    Elsewhere they gain little, or can defeat the surrogate after a long wait.
 
     Args:
         hets: heterozygous sites, summed over the pairs.
     """
-    if hets / len(data.pairs) > MAX_EVIDENCE:
-        return True
+    if hets > MAX_EVIDENCE:
+        return False
     return any(isinstance(x, Alert) and x.headline == DENSE for x in examine(data).warnings)
 
 

@@ -40,6 +40,11 @@ _CAPPED = (
     "Beyond that, the errors of the model outweigh chance, and would show as false swings in "
     "N. Raise --max-evidence only for data that follow the model closely, such as simulations."
 )
+_OLDEST = (
+    "In a genome this long, collapsed duplications and an uneven mutation rate can raise N at the "
+    "oldest times severalfold, beyond the band. Do not read a rise there as history. --flaws "
+    "allows for them, but takes far longer and may not converge."
+)
 
 
 class PairwiseSmcPrime(Likelihood):
@@ -101,7 +106,9 @@ class PairwiseSmcPrime(Likelihood):
             return plan
         tempered = f", with the likelihood tempered to {max_evidence:,.0f} heterozygous sites"
         notes = (*plan.notes, _CAPPED.format(max_evidence))
-        return replace(plan, citation=citation + tempered, notes=notes)
+        is_exposed = not flaws and hets / pairs > max_evidence
+        warnings = (*plan.warnings, *[_OLDEST] * is_exposed)
+        return replace(plan, citation=citation + tempered, notes=notes, warnings=warnings)
 
     @classmethod
     def prepare(

@@ -105,10 +105,11 @@ def test_only_fits_with_a_prior_allow_for_flaws(letters, choices, flawed):
     assert ("false_het_rate" in rates) == flawed and (len(rates) > 1) == flawed
 
 
-def test_a_genome_without_duplications_has_flaws_only_if_it_is_long(data, letters):
+def test_a_long_genome_without_its_flaws_draws_a_warning(data, letters):
     assert "false_het_rate" not in PairwiseSmcPrime.plan(data).free_rates
     long = reference.genomes(letters * (1 + 100_000 // letters.count("K")), bin_size=100)
-    assert "false_het_rate" in PairwiseSmcPrime.plan(long).free_rates
+    assert "oldest times" in PairwiseSmcPrime.plan(long).warnings[-1]
+    assert not PairwiseSmcPrime.plan(long, flaws=True).warnings
 
 
 @pytest.mark.parametrize("choice", [{"method": "em"}, {"pattern": "4+2*2+4"}])
