@@ -45,7 +45,7 @@ def spectrum_of(genomes: Genomes, haplotypes: int | None = None) -> Spectrum:
     """
     if genomes.bin_size > 1:
         raise InputError("binned genomes hold no allele counts", "Give the VCF.")
-    diploids = _diploids(genomes.samples)
+    diploids = _diploids(genomes)
     found = [_alleles(contig, diploids) for contig in genomes.contigs]
     total = len(genomes.samples)
     size = haplotypes or _best_size(np.concatenate([each.present for each in found]), total)
@@ -86,12 +86,10 @@ def spectrum_of(genomes: Genomes, haplotypes: int | None = None) -> Spectrum:
     )
 
 
-def _diploids(samples: tuple[str, ...]) -> np.ndarray:
+def _diploids(genomes: Genomes) -> np.ndarray:
     """(2, diploids) their columns."""
-    columns: dict[str, list[int]] = {}
-    for column, sample in enumerate(samples):
-        columns.setdefault(sample, []).append(column)
-    return np.array([own for own in columns.values() if len(own) == 2], int).reshape(-1, 2).T
+    pairs = [own for own in genomes.columns.values() if len(own) == 2]
+    return np.array(pairs, int).reshape(-1, 2).T
 
 
 def _alleles(contig: Contig, diploids: np.ndarray) -> _Alleles:

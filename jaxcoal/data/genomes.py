@@ -134,16 +134,21 @@ class Genomes(Data):
             )
 
     @cached_property
+    def columns(self) -> dict[str, list[int]]:
+        """The haplotypes of each individual."""
+        columns: dict[str, list[int]] = {}
+        for column, sample in enumerate(self.samples):
+            columns.setdefault(sample, []).append(column)
+        return columns
+
+    @cached_property
     def pairs(self) -> tuple[tuple[int, int], ...]:
         """The haplotypes that a pairwise model compares, none of which needs phase.
 
         These are the two of each diploid, and all pairs among the haplotypes that stand alone.
         """
-        columns: dict[str, list[int]] = {}
-        for column, sample in enumerate(self.samples):
-            columns.setdefault(sample, []).append(column)
-        alone = [own[0] for own in columns.values() if len(own) == 1]
-        within = [pair for own in columns.values() for pair in combinations(own, 2)]
+        alone = [own[0] for own in self.columns.values() if len(own) == 1]
+        within = [pair for own in self.columns.values() for pair in combinations(own, 2)]
         return (*within, *combinations(alone, 2))
 
     @cached_property

@@ -5,6 +5,7 @@ past, at a cost that does not grow with the genome.
 """
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple, Self
 from weakref import WeakKeyDictionary
@@ -27,6 +28,7 @@ from jaxcoal.likelihoods.frequencies import defaults
 from jaxcoal.likelihoods.frequencies.likelihood import AlleleFrequencies
 from jaxcoal.likelihoods.frequencies.noise import Pools
 from jaxcoal.likelihoods.hmm import PairwiseSmcPrime
+from jaxcoal.likelihoods.hmm.calibration import MAX_EVIDENCE
 
 _LEAST_HAPLOTYPES = 6
 # Pairs share their old genealogy, so more than these add little but time.
@@ -79,12 +81,17 @@ class PairsAndSpectrum(Likelihood):
         *,
         mutation_rate: float | None = None,
         recombination_rate: float | None = None,
-        max_evidence: float | None = None,
+        max_evidence: float = MAX_EVIDENCE,
         flaws: bool | None = None,
     ) -> Plan:
         pairs, spectrum, pools = _parts(data)
-        given = _given(recombination_rate=recombination_rate, max_evidence=max_evidence)
-        plan = PairwiseSmcPrime.plan(pairs, mutation_rate=mutation_rate, flaws=flaws, **given)
+        plan = PairwiseSmcPrime.plan(
+            pairs,
+            mutation_rate=mutation_rate,
+            recombination_rate=recombination_rate,
+            max_evidence=max_evidence,
+            flaws=flaws,
+        )
         grid, change = defaults.recent_grid(
             plan.size * data.ploidy, plan.grid.end, len(plan.grid), spectrum.haplotypes, reach=1_000
         )
@@ -108,13 +115,19 @@ class PairsAndSpectrum(Likelihood):
         *,
         states: int | Sequence[float] | None = None,
         recursion: str | None = None,
-        max_evidence: float | None = None,
+        max_evidence: float = MAX_EVIDENCE,
     ) -> Self:
         """Always calibrated. The options are those of the hidden Markov model."""
         pairs, spectrum, pools = _parts(data)
-        given = _given(states=states, recursion=recursion, max_evidence=max_evidence)
         return cls(
-            PairwiseSmcPrime.prepare(pairs, grid, calibrated=True, **given),
+            PairwiseSmcPrime.prepare(
+                pairs,
+                grid,
+                states=states,
+                recursion=recursion,
+                calibrated=True,
+                max_evidence=max_evidence,
+            ),
             AlleleFrequencies.of(spectrum, grid, pools, shape_only=True),
         )
 
@@ -151,16 +164,12 @@ def _with_few_false_singletons(plan: Plan, haplotypes: int) -> Plan:
     )
 
 
-def _given(**options: Any) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
-
-
 def _parts(data: Genomes) -> _Parts:
     if data not in _PARTS:
         spectrum = spectrum_of(data)
-        _PARTS[data] = _Parts(
-            some_pairs(data, _MOST_PAIRS, _MOST_HETS), spectrum, Pools.of(spectrum)
-        )
+        # A copy, since an entry that held its own key would never be freed.
+        pairs = copy(some_pairs(data, _MOST_PAIRS, _MOST_HETS))
+        _PARTS[data] = _Parts(pairs, spectrum, Pools.of(spectrum))
     return _PARTS[data]
 
 
