@@ -27,6 +27,7 @@ if TYPE_CHECKING:
         PiecewiseConstant,
         PiecewiseExponential,
         SizeFunction,
+        TwoPopulations,
     )
     from jaxcoal.errors import InputError
     from jaxcoal.fitting.decode import decode
@@ -44,7 +45,7 @@ else:
         "batch": "fit_many",
         "data": "Data",
         "demography": "Constant Demography Exponential Grid Logistic PiecewiseConstant "
-        + "PiecewiseExponential SizeFunction",
+        + "PiecewiseExponential SizeFunction TwoPopulations",
         "errors": "InputError",
         "fitting.decode": "decode",
         "fitting.fit": "fit",
@@ -95,6 +96,7 @@ __all__ = [
     "PiecewiseExponential",
     "Plan",
     "SizeFunction",
+    "TwoPopulations",
     "compare",
     "decode",
     "expected_spectrum",

@@ -40,6 +40,7 @@ def public_names():
     yield from ("jaxcoal.data:Genealogies.from_times", "jaxcoal.data:Haplotypes.from_matrix")
     yield from (f"jaxcoal.data.ranked_shapes:{name}" for name in ("RankedShape", "ranked_shapes"))
     yield from (f"jaxcoal.demography.demes_io:{name}" for name in ("from_demes", "to_demes"))
+    yield from (f"jaxcoal.demography.two_demes:{way}_two_demes" for way in ("from", "to"))
 
 
 def calls(name):

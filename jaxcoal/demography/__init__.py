@@ -5,6 +5,7 @@ from jaxcoal.demography.function import SizeFunction
 from jaxcoal.demography.grids import Grid
 from jaxcoal.demography.parametric import Constant, Exponential, Logistic
 from jaxcoal.demography.piecewise import PiecewiseConstant, PiecewiseExponential
+from jaxcoal.demography.two_populations import TwoPopulations
 
 __all__ = [
     "Constant",
@@ -15,4 +16,5 @@ __all__ = [
     "PiecewiseConstant",
     "PiecewiseExponential",
     "SizeFunction",
+    "TwoPopulations",
 ]

@@ -31,7 +31,7 @@ def from_demes(
     Raises:
         ValueError: the file is no Demes model, or the deme has migration, admixture or selfing.
     """
-    graph = (model if isinstance(model, demes.Graph) else _load(model)).in_generations()
+    graph = load_graph(model)
     chosen = _choose(graph, deme)
     epochs = _lineage(graph, chosen)
     scale = 1.0 if ploidy is None else graph.metadata.get("ploidy", ploidy) / ploidy
@@ -100,6 +100,11 @@ class _MixedEpochs(eqx.Module):
         straight = recent + share * (older - recent)
         curved = recent * (older / recent) ** share
         return jnp.where(jnp.asarray(self.linear)[epoch], straight, curved)
+
+
+def load_graph(model: demes.Graph | str | PathLike[str]) -> demes.Graph:
+    """A graph, or the one in a YAML file, in generations."""
+    return (model if isinstance(model, demes.Graph) else _load(model)).in_generations()
 
 
 def _load(path: str | PathLike[str]) -> demes.Graph:

@@ -5,7 +5,7 @@ from jaxcoal.models.coalescent import Coalescent
 from jaxcoal.models.datasets import Dataset
 from jaxcoal.models.observing import observe
 from jaxcoal.models.prepared import prepare
-from jaxcoal.models.priors.demes_model import DemesModel
+from jaxcoal.models.priors.demes_model import DemesModel, TwoDemesModel
 from jaxcoal.models.priors.parametric import ConstantSize, ExponentialGrowth, LogisticGrowth
 from jaxcoal.models.priors.smoothing import (
     Brownian,
@@ -36,6 +36,7 @@ __all__ = [
     "Skygrid",
     "StudentSteps",
     "Trend",
+    "TwoDemesModel",
     "observe",
     "prepare",
 ]

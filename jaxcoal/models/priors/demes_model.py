@@ -1,5 +1,6 @@
-"""A Demes model whose sizes and times can be fitted."""
+"""Demes models whose sizes, times and rates can be fitted."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -11,6 +12,8 @@ import numpy as np
 from jaxcoal.demography import Demography, PiecewiseConstant, PiecewiseExponential, SizeFunction
 from jaxcoal.demography.base import as_floats
 from jaxcoal.demography.demes_io import from_demes
+from jaxcoal.demography.two_demes import TwoDemes
+from jaxcoal.demography.two_populations import TwoPopulations
 from jaxcoal.errors import InputError
 from jaxcoal.options import choose
 
@@ -66,6 +69,44 @@ class DemesModel:
         older = as_floats([values[name] for name in self._older])
         function = replace(self._history.function, times=times, recent=recent, older=older)  # type: ignore[type-var]
         return SizeFunction(function, breaks=times[1:])
+
+
+class TwoDemesModel:
+    """Two demes and their ancestors, in generations. Call it with new values for a demography.
+
+    The two join at `ancestor_time`. The file's other times are `time_1`, `time_2` and so on, going
+    back, and all must keep their order. A deme's epochs are numbered from 0 at its most recent.
+    Epoch i has `DEME_size_i`, and at its older end `DEME_start_size_i` if its size changes. Rates
+    of migration are `SOURCE_to_DEST_i`, with the direction forward in time, as in Demes.
+
+    Args:
+        model: a graph, or the path of a Demes YAML file.
+        names: the two demes, in the order of the data's populations: `data.names`.
+        ploidy: the data's. If the file's metadata states another, sizes are rescaled.
+
+    Attributes:
+        parameters: the names that a call takes, with the file's values.
+    """
+
+    def __init__(
+        self,
+        model: demes.Graph | str | PathLike[str],
+        names: Sequence[str],
+        *,
+        ploidy: int | None = None,
+    ) -> None:
+        try:
+            self._demes = TwoDemes.of(model, names, ploidy)
+        except (ValueError, OSError) as error:
+            file = None if isinstance(model, demes.Graph) else str(model)
+            raise InputError(str(error), "Give a Demes model of two populations.", file) from error
+        self.parameters: dict[str, float] = dict(self._demes.parameters)
+
+    def __call__(self, **values: Any) -> TwoPopulations:
+        """The history with these parameters replaced. Traced times out of order give NaN."""
+        for name in values:
+            choose(self.parameters, name, "Demes parameter")
+        return self._demes(values)
 
 
 def _epochs(history: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
