@@ -17,6 +17,8 @@ CHECKS = {
     "local-trees": "jaxcoal.checks.local_trees:examine",
     "loci": "jaxcoal.checks.trees:examine",
     "spectrum": "jaxcoal.checks.spectra:examine",
+    "two-population-genomes": "jaxcoal.checks.populations:of_genomes",
+    "two-population-trees": "jaxcoal.checks.populations:of_trees",
 }
 _MEMBERS = 5
 

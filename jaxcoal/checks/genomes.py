@@ -1,6 +1,6 @@
 """Checks of genome sequences: how heterozygosity varies between individuals and along contigs."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,8 +30,11 @@ _SOME_RUNS, _MANY_RUNS = 0.01, 0.25  # of the called sites
 Place = tuple[str, int, int]
 
 
-def examine(data: Genomes) -> Examination:
-    """Counts are of bases; a heterozygous bin of a psmcfa counts as one site."""
+def examine(data: Genomes, populations: Sequence[Collection[str]] = ()) -> Examination:
+    """Counts are of bases; a heterozygous bin of a psmcfa counts as one site.
+
+    Individuals are expected to be alike, or else alike within each of the `populations`.
+    """
     genome = Concatenation(data)
     columns = genome.haplotypes()
     pairs = _pairs(columns)
@@ -65,15 +68,26 @@ def examine(data: Genomes) -> Examination:
         "variants_lost": dict(data.losses),
         "along_genome": _profiles(genome, names, windows),
     }
-    genotypes = (
-        IndividualCalls(compared, np.array(alleles), np.array(called), stride) if compared else None
+    calls = IndividualCalls(compared, np.array(alleles), np.array(called), stride)
+    unlike = Examination.of(
+        [_unlike(names, _blocks(windows), calls, own) for own in populations or [set(names)]]
     )
-    unlike = compare_individuals(names, _blocks(windows), genotypes)
     clusters, runs = zip(*found, strict=True)
     parts = [Examination(facts=facts), unlike, _dense(genome, clusters, totals)]
     if not unlike.warnings:
         parts.append(_even(names, runs))
     return Examination.of([*parts, _runs(genome, names, runs, totals)])
+
+
+def _unlike(
+    names: list[str], counts: np.ndarray, calls: IndividualCalls, among: Collection[str]
+) -> Examination:
+    rows = [row for row, name in enumerate(names) if name in among]
+    kept = [row for row, name in enumerate(calls.names) if name in among]
+    own = IndividualCalls(
+        [calls.names[row] for row in kept], calls.alleles[kept], calls.called[kept], calls.stride
+    )
+    return compare_individuals([names[i] for i in rows], counts[rows], own if kept[1:] else None)
 
 
 def _pairs(columns: dict[str, list[np.ndarray]]) -> dict[str, tuple[np.ndarray, np.ndarray]]:

@@ -17,7 +17,7 @@ from jaxcoal.cli.input_options import INPUT
 from jaxcoal.cli.options import COUNT, Number, given, option, sectioned, switch
 from jaxcoal.cli.screen import Screen, complain
 from jaxcoal.errors import InputError
-from jaxcoal.io.formats import FILE_OPTIONS, MASK_OPTIONS
+from jaxcoal.io.formats import FILE_OPTIONS, MASK_OPTIONS, POOLED
 from jaxcoal.io.manifest import Cell, Entry, read_manifest
 from jaxcoal.io.masks import owner_and_file
 from jaxcoal.io.syntax.tables import heading
@@ -133,8 +133,8 @@ def _located(name: str, value: object, folder: Path) -> object:
         listed = value if isinstance(value, list) else [value]
         files = [_located_mask(str(each), folder) for each in listed if each]
         return files[0] if len(files) == 1 else files
-    words = ("dates", "names"), ("ancestral", "unknown"), ("partitions", "codon")
-    if name not in FILE_OPTIONS or (name, value) in words:
+    words = {"dates": "names", "ancestral": "unknown", "partitions": "codon", "populations": POOLED}
+    if name not in FILE_OPTIONS or value == words.get(name):
         return value
     return str(folder / os.path.expanduser(str(value)))
 

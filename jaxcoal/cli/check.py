@@ -42,6 +42,7 @@ def command(
         check_destination(out, bool(force), [CHECK], CHECK)
     screen, options = Screen(bool(quiet)), given(values, INPUT)
     data = jaxcoal.read(list(inputs), **options)
+    data = getattr(data, "two_populations", None) or data
     found = Examination.of([Examination(warnings=data.warnings, notes=data.notes), examine(data)])
     if getattr(data, "mutation_tree", None) is not None:  # A fit will set the tree's times aside.
         notes, warnings = (

@@ -33,7 +33,8 @@ INPUT = [
     option(
         "--samples", Names(), "Samples to use, or ^A,B for all but these; indices for multihetsep."
     ),
-    option("--population", "NAME", "Use only this population of a tree sequence or a spectrum."),
+    option("--populations", "FILE", "Lines of sample and population, or the word pooled."),
+    option("--population", "A[,B]", "Use only this population, or fit the split of these two."),
     option("--sequence-length", COUNT, "Sites in the sequence, where the input does not say."),
     option("--constant-sites", "A,C,G,T", "Counts of the sites that SNPs or a VCF leave out."),
     option("--partitions", "FILE", "Groups of sites, as for RAxML or in NEXUS, or the word codon."),

@@ -39,6 +39,10 @@ class IfPairsCompared(str):
     """A warning on genomes that is moot for their frequency spectrum."""
 
 
+class IfPooled(str):
+    """A warning that applies only to a fit that takes several populations as one."""
+
+
 class IfLengthUnknown(str):
     """A note or warning on which sites were called. It is moot once their number is given."""
 

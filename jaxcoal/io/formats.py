@@ -43,4 +43,7 @@ FILE_OPTIONS = (
     "recombination_map",
     "covariates",
     "partitions",
+    "populations",
 )
+# In place of a file of populations: take all samples as one, whatever the input says.
+POOLED = "pooled"

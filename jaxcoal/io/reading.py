@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from importlib import import_module
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
-from jaxcoal.data import Data, PosteriorSample
+from jaxcoal.data import Data, LocalTrees, PosteriorSample
 from jaxcoal.data.genomes import Genomes
 from jaxcoal.errors import InputError
 from jaxcoal.io.contigs import is_organelle
 from jaxcoal.io.formats import FILE_OPTIONS, FORMATS, MASK_OPTIONS, Kind
 from jaxcoal.io.genomes.recombination import with_map
 from jaxcoal.io.masks import MaskFiles, each_of, owner_and_file
+from jaxcoal.io.populations.reading import read_labelled
 from jaxcoal.io.source import FileLike, Source, blaming
 from jaxcoal.io.syntax.dates import YEARS_ASSUMED, decimal_year, unit_name
 from jaxcoal.io.syntax.vcf import is_vcf
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
     import tskit
 
     Input: TypeAlias = FileLike | tskit.TreeSequence
+
+D = TypeVar("D", bound=Data)
 
 # Fields of every container, set here for the readers that have no use for them.
 _COMMON_OPTIONS = {"ploidy", "time_unit", "most_recent_date"}
@@ -50,7 +53,8 @@ def read(
     burn_in: float | None = None,
     max_trees: int | None = None,
     samples: str | Iterable[str | int] | None = None,
-    population: str | int | None = None,
+    population: str | int | Sequence[str | int] | None = None,
+    populations: FileLike | Mapping[str, str] | Mapping[int, str] | None = None,
     sequence_length: float | None = None,
     mask: MaskFiles | None = None,
     exclude: MaskFiles | None = None,
@@ -94,8 +98,11 @@ def read(
         max_trees: the most trees of a posterior sample to keep.
         samples: those to use, as a list or "A,B"; haplotype indices for multihetsep. In a VCF
             or an alignment, "^A,B" is all but these.
-        population: use only the samples of this population of a tree sequence, or only this
-            population of a joint spectrum.
+        population: use only this population of a tree sequence, of `populations` or of a joint
+            spectrum. Two, as a list or "A,B", are fitted as two populations that split.
+        populations: the population of each sample of phased genomes or a tree sequence: a table
+            of both, such as a 1000 Genomes panel file, or a mapping. The word "pooled" takes a
+            tree sequence's own populations as one.
         sequence_length: the number of sites examined, where the input does not say.
         mask: a BED file of the sites that were called, or a list of them, which intersect.
             For genomes, "SAMPLE=FILE" belongs to that sample alone.
@@ -144,16 +151,31 @@ def read(
     options = {name: value for name, value in sorted(options.items()) if value is not None}
     sources = _sources(paths)
     kind = kind or _implied_kind(sources[0], options)
-    reader = _common_reader(sources, kind)
-    named = keywords(reader.read)
+    data = read_labelled(_read, sources, kind, options)
+    inputs, others = checksums_of(sources, []), checksums_of([], map(options.get, FILE_OPTIONS))
+
+    def signed(each: D) -> D:
+        return replace(each, sources=inputs + others, warnings=each.warnings + _repeats(inputs))
+
+    if isinstance(data, LocalTrees) and data.two_populations is not None:
+        data = replace(data, two_populations=signed(data.two_populations))
+    return signed(data)
+
+
+def _read(
+    sources: Sequence[Source],
+    kind: Kind | None,
+    options: dict[str, Any],
+    reader: Callable[..., Data] | None = None,
+) -> Data:
+    reader = reader or _common_reader(sources, kind).read
+    named = keywords(reader)
     more = f" and {len(sources) - 1:,} more" if len(sources) > 1 else ""
     with blaming(sources[0].name + more):
-        common = _COMMON_OPTIONS | (_OF_GENOMES if ".genomes." in reader.__name__ else set())
+        common = _COMMON_OPTIONS | (_OF_GENOMES if ".genomes." in reader.__module__ else set())
         refuse_unused(options, (named | common) - {"kind"}, "this input")
-        data = reader.read(sources, **accepted(reader.read, {**options, "kind": kind}))
-        data = _with_fields(data, {name: options[name] for name in options.keys() - named})
-    inputs, others = checksums_of(sources, []), checksums_of([], map(options.get, FILE_OPTIONS))
-    return replace(data, sources=inputs + others, warnings=data.warnings + _repeats(inputs))
+        data = reader(sources, **accepted(reader, {**options, "kind": kind}))
+        return _with_fields(data, {name: options[name] for name in options.keys() - named})
 
 
 def _sources(paths: Input | Sequence[Input] | Iterator[Input]) -> list[Source]:

@@ -16,7 +16,8 @@ from tests.io.saving import saved
 def test_the_parameters_the_readers_and_the_flags_agree():
     named = keywords(jaxcoal.read) | {"kind"}
     readers = [import_module(f"jaxcoal.io.{name}").read for name in FORMATS]
-    assert named == set().union(*map(keywords, readers)) == {each.name for each in INPUT}
+    of_readers = {"populations"}.union(*map(keywords, readers))  # which is applied around them
+    assert named == of_readers == {each.name for each in INPUT}
     assert set(get_args(Kind)) == {kind for kinds in FORMATS.values() for kind in kinds}
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from jaxcoal.data.base import Data
 from jaxcoal.data.genomes import Genomes
 from jaxcoal.data.local_trees.moves import Link, Moves
+from jaxcoal.data.populations import TwoPopulationTrees
 from jaxcoal.errors import InputError
 
 # Trees times samples. Rows take 12 bytes an entry, and a likelihood about as much again.
@@ -69,6 +70,7 @@ class LocalTrees(Data):
         records_invisible: whether a recombination that changes nothing repeats the tree.
         time_points: the only times that nodes can have, where the input is that coarse.
         origin: only for a best guess at the trees or their dates, as by tsinfer, tsdate or Relate.
+        two_populations: the same trees, where the input puts the samples in exactly two.
     """
 
     kind: ClassVar[str] = "local-trees"
@@ -85,6 +87,7 @@ class LocalTrees(Data):
     records_invisible: bool = False
     time_points: np.ndarray | None = None
     origin: Origin | None = None
+    two_populations: TwoPopulationTrees | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -121,6 +124,7 @@ class LocalTrees(Data):
         return replace(
             first,
             **rows,
+            two_populations=None,
             moves=Moves.concatenate([part.moves for part in parts]),
             records_invisible=any(part.records_invisible for part in parts),
             time_points=np.unique(np.concatenate(points)) if len(points) == len(parts) else None,
@@ -135,7 +139,8 @@ class LocalTrees(Data):
         }
         rows["chromosome"] = np.unique(rows["chromosome"], return_inverse=True)[1]
         moves = self.moves.cut(~np.append(kept[1:], False))
-        return replace(self, **rows, moves=Moves(*(column[kept] for column in moves)))
+        moves = Moves(*(column[kept] for column in moves))
+        return replace(self, **rows, moves=moves, two_populations=None)
 
     @property
     def tips(self) -> int:

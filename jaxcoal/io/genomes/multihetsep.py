@@ -51,8 +51,7 @@ def read(
     inbred: bool = False,
 ) -> Genomes:
     """Read the haplotypes numbered `samples`, from 0. Numbers 2i and 2i + 1 are an individual."""
-    first = next(_rows(sources[0]))
-    width = len(first.alleles.partition(",")[0])
+    first, width = next(_rows(sources[0])), width_of(sources[0])
     columns = tuple(choose_samples([str(index) for index in range(width)], samples))
     selection = Selection(region, None, exclude, exclude_contigs, min_contig_length, inbred)
     contigs = []
@@ -62,6 +61,11 @@ def read(
                 contigs.append(_contig(name, rows, columns, width))
     owners = tuple(f"{min(c, c ^ 1)}/{c | 1}" if c ^ 1 in columns else str(c) for c in columns)
     return selection.genomes(contigs, owners, has_bases=not set(first.alleles) & set("01"))
+
+
+def width_of(source: Source) -> int:
+    """How many haplotypes the file has."""
+    return len(next(_rows(source)).alleles.partition(",")[0])
 
 
 def _filled(lines: Iterable[str]) -> Iterator[tuple[int, str]]:

@@ -56,15 +56,19 @@ class Regions:
         """A mask or map of one contig serves several inputs only if all are said to lie on it."""
         first = data.members[0] if isinstance(data, PosteriorSample) else data
         assert isinstance(first, LocalTrees)
+        self.refuse_one_contig(first.chromosomes, contigs)
+
+    def refuse_one_contig(self, chromosomes: int, contigs: Sequence[str | None]) -> None:
+        """The same, given the number of chromosomes."""
         keys = {None if name is None else contig_key(name) for name in contigs}
-        if first.chromosomes == 1 or (len(keys) == 1 and None not in keys):
+        if chromosomes == 1 or (len(keys) == 1 and None not in keys):
             return
         # An exclusion that lacks a named contig drops nothing from it.
         masked = self.masks.contigs if self.masks.keep or None in keys else []
         for what, names in (("mask", masked), (_MAP, self.maps)):
             if len(names) == 1:
                 raise InputError(
-                    f"the {what} is of one contig, but there are {first.chromosomes:,} chromosomes",
+                    f"the {what} is of one contig, but there are {chromosomes:,} chromosomes",
                     f"Give a {what} that names each contig, and name the inputs' with --contig. "
                     "If all are stretches or replicates of one contig, name that one.",
                 )

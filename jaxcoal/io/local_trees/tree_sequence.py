@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxcoal.data import Data, PosteriorSample
-from jaxcoal.data.base import Alert
+from jaxcoal.data.base import Alert, IfPooled
 from jaxcoal.data.local_trees import LocalTrees, Origin
 from jaxcoal.errors import InputError, require
 from jaxcoal.io.local_trees.inferred import Chromosome, origin_of
@@ -80,20 +80,20 @@ def read(
     """
     regions = Regions.of(mask, exclude, recombination_map)
     samples = samples if samples is None or isinstance(samples, str) else list(samples)
-    bounds = None if region is None else _bounds(region)
+    bounds = None if region is None else bounds_of(region)
     names = contig_names(sources, bounds[0] if bounds and contig is None else contig)
     parts, places, inferred = [], [], False
     for source, name in zip(sources, names, strict=True):
         with blaming(source.name):
             sequence = load(source)
             trees = _convert(sequence, choose_samples(sequence, samples, population), ploidy)
-            inferred |= _is_inferred(sequence, trees)
+            inferred |= is_inferred(sequence, trees)
             if bounds:
                 trees = _placed(trees, sequence.sequence_length, *bounds[1:])
             elif _LIKE_SINGER in trees.notes:
                 trees = _doubt_positions(trees, sequence.sequence_length, regions.reach(name))
             parts.append(regions.apply(trees, name))
-            places.append(_Place.of(sequence, name))
+            places.append(Place.of(sequence, name))
     firsts = [next(other for other in places if place.matches(other)) for place in places]
     if bounds and kind is None and len(set(firsts)) > 1:
         raise InputError(
@@ -121,7 +121,8 @@ def read(
     return _with_origin(data, origin_of(chromosomes(), len(distinct), bool(regions.masks.keep)))
 
 
-def _is_inferred(sequence: tskit.TreeSequence, trees: LocalTrees) -> bool:
+def is_inferred(sequence: tskit.TreeSequence, trees: LocalTrees) -> bool:
+    """Whether the trees are a best guess, by their provenance or else by their breakpoints."""
     unsigned = makers_of(sequence) <= {"tskit"} and sequence.num_mutations > 0
     return is_estimate(sequence) or (unsigned and trees.unresolved_share >= _UNRESOLVED_BY_SINGER)
 
@@ -179,7 +180,8 @@ def _first_bytes(path: Path) -> bytes:
         return stream.read(4)
 
 
-def _convert(sequence: tskit.TreeSequence, nodes: np.ndarray, ploidy: int | None) -> LocalTrees:
+def time_unit_of(sequence: tskit.TreeSequence) -> str | None:
+    """None if it is unknown. Times that are no times are refused."""
     makers = makers_of(sequence)
     unit = None if sequence.time_units == "unknown" else sequence.time_units
     # Before tskit had time units, tsinfer gave allele frequencies as times without saying so.
@@ -189,6 +191,11 @@ def _convert(sequence: tskit.TreeSequence, nodes: np.ndarray, ploidy: int | None
             "the node times are uncalibrated: they order the nodes but measure no time",
             "Date the tree sequence with tsdate, or fit its genotypes with --kind genomes.",
         )
+    return unit
+
+
+def _convert(sequence: tskit.TreeSequence, nodes: np.ndarray, ploidy: int | None) -> LocalTrees:
+    makers, unit = makers_of(sequence), time_unit_of(sequence)
     trees = local_trees(sequence, nodes)
     notes, warnings = list(trees.notes), list(trees.warnings)
     if ploidy is None:
@@ -197,11 +204,13 @@ def _convert(sequence: tskit.TreeSequence, nodes: np.ndarray, ploidy: int | None
     names = population_names(sequence)
     present = [names[each] for each in np.unique(sequence.nodes_population[nodes]) if each >= 0]
     if len(present) > 1:
-        warnings.append(
+        text = (
             f"The samples come from {len(present)} populations ({', '.join(present[:4])}"
             f"{', ...' if len(present) > 4 else ''}) but are fitted as one, so structure will "
-            "read as a larger N. Choose one with --population."
+            "read as a larger N. Choose one with --population, or two, as in "
+            f"--population {present[0]},{present[1]}."
         )
+        warnings.append(IfPooled(text))
     process = "heuristic" if makers & _HEURISTIC_MAKERS else trees.process
     if any("singer" in maker for maker in makers):
         process = "smc"
@@ -229,13 +238,18 @@ def _is_like_singer(sequence: tskit.TreeSequence) -> bool:
     )
 
 
-def _placed(trees: LocalTrees, length: float, start: int, end: int) -> LocalTrees:
-    """Move trees whose positions count from the start of a region onto their chromosome."""
+def check_length(length: float, start: int, end: int) -> None:
+    """Refuse a region that is not as long as the tree sequence said to lie there."""
     if abs(end - start - length) > 1:
         raise InputError(
             f"the region has {end - start:,} sites, but the tree sequence has {length:,.0f}",
             "Give SINGER's -start and -end as the region. To use part of the trees, give --mask.",
         )
+
+
+def _placed(trees: LocalTrees, length: float, start: int, end: int) -> LocalTrees:
+    """Move trees whose positions count from the start of a region onto their chromosome."""
+    check_length(length, start, end)
     assert trees.positions is not None
     return replace(trees, positions=trees.positions + start)
 
@@ -254,7 +268,7 @@ def _doubt_positions(trees: LocalTrees, length: float, reach: float) -> LocalTre
     return replace(trees, warnings=(*trees.warnings, alert))
 
 
-def _bounds(region: str) -> tuple[str, int, int]:
+def bounds_of(region: str) -> tuple[str, int, int]:
     """The contig, the start counted from 0, and the end."""
     match = _REGION.fullmatch(re.sub(r"[\s,]", "", region))
     if match is None:
@@ -263,7 +277,7 @@ def _bounds(region: str) -> tuple[str, int, int]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Place:
+class Place:
     """What tells whether two tree sequences describe the same stretch of the same genomes."""
 
     contig: str | None
@@ -272,12 +286,12 @@ class _Place:
     simulated: bool
 
     @classmethod
-    def of(cls, sequence: tskit.TreeSequence, contig: str | None) -> _Place:
+    def of(cls, sequence: tskit.TreeSequence, contig: str | None) -> Place:
         makers = makers_of(sequence) - {"tskit", "pyslim"}
         simulated = bool(makers) and makers <= _SIMULATORS
         return cls(contig, sequence.sequence_length, sequence.sites_position.copy(), simulated)
 
-    def matches(self, other: _Place) -> bool:
+    def matches(self, other: Place) -> bool:
         if self.simulated or (self.contig, self.length) != (other.contig, other.length):
             return self is other
         # A sampler may drop a few sites from one draw and keep them in the next.

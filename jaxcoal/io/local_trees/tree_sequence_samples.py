@@ -32,7 +32,7 @@ def choose_samples(
     """
     nodes = sequence.samples() if samples is None else _listed(sequence, samples)
     if population is not None:
-        nodes = nodes[sequence.nodes_population[nodes] == _population_id(sequence, population)]
+        nodes = nodes[sequence.nodes_population[nodes] == population_id(sequence, population)]
     if len(nodes) < 2:
         raise InputError(
             f"there {'is one sample' if len(nodes) else 'are no samples'} to use",
@@ -64,7 +64,8 @@ def population_names(sequence: tskit.TreeSequence) -> list[str]:
     return [_name(each.metadata) or str(each.id) for each in sequence.populations()]
 
 
-def _population_id(sequence: tskit.TreeSequence, population: str | int) -> int:
+def population_id(sequence: tskit.TreeSequence, population: str | int) -> int:
+    """From a name or an ID."""
     names = population_names(sequence)
     for choices in (names, [str(index) for index in range(len(names))]):
         if str(population) in choices:
@@ -75,7 +76,16 @@ def _population_id(sequence: tskit.TreeSequence, population: str | int) -> int:
     )
 
 
-def _listed(sequence: tskit.TreeSequence, samples: Samples) -> np.ndarray:
+def nodes_by_name(sequence: tskit.TreeSequence) -> dict[str, list[int]]:
+    """The sample nodes that each text in a list of samples stands for."""
+    by_id, by_name, _ = _names(sequence)
+    return by_name | {key: nodes for key, nodes in by_id.items() if key not in by_name}
+
+
+def _names(
+    sequence: tskit.TreeSequence,
+) -> tuple[dict[str, list[int]], dict[str, list[int]], list[str]]:
+    """Sample nodes by their IDs and by their individuals' names, and one name for each of those."""
     by_id = {str(node): [node] for node in sequence.samples().tolist()}
     by_name: dict[str, list[int]] = {}
     labels = []
@@ -83,6 +93,11 @@ def _listed(sequence: tskit.TreeSequence, samples: Samples) -> np.ndarray:
         if nodes := [node for node in individual.nodes.tolist() if str(node) in by_id]:
             labels.append(_name(individual.metadata) or f"tsk_{individual.id}")
             by_name[labels[-1]] = by_name[f"tsk_{individual.id}"] = nodes
+    return by_id, by_name, labels
+
+
+def _listed(sequence: tskit.TreeSequence, samples: Samples) -> np.ndarray:
+    by_id, by_name, labels = _names(sequence)
     chosen: list[int] = []
     for item in samples.split(",") if isinstance(samples, str) else samples:
         key = str(item).strip()

@@ -67,6 +67,9 @@ def _parts(value: Any) -> list[Any]:
         return list(value)
     if isinstance(value, set | frozenset):
         return sorted(value, key=repr)
+    if hasattr(value, "dump_tables"):  # a tree sequence, of which only the trees are used
+        edges = [value.edges_left, value.edges_right, value.edges_parent, value.edges_child]
+        return [*edges, value.nodes_time]
     if hasattr(value, "__array__"):  # a column or a table, as of pandas
         return [np.asarray(value), list(getattr(value, "columns", ()))]
     if callable(value) or isinstance(value, CodeType):
