@@ -31,7 +31,7 @@ def _heterozygous(contig: Contig, own: list[int]) -> tuple[np.ndarray, np.ndarra
     mixed = (alleles != alleles[:, :1]).any(axis=1) & contains(contig.called, contig.positions)
     if contig.phased is None:
         return contig.positions[mixed], np.zeros(mixed.sum(), dtype=bool)
-    unphased = ~contig.phased[:, own].all(axis=1)
+    unphased = np.any(~contig.phased[:, own], axis=1)
     mixed &= unphased | (alleles != MISSING).all(axis=1)
     return contig.positions[mixed], unphased[mixed]
 
