@@ -14,9 +14,10 @@ from jaxcoal.errors import InputError
 from jaxcoal.results.decoding import FILES, TABLE
 from jaxcoal.results.storage.folder import check_destination
 
-_OF_GENOMES = {"ploidy", "samples", "population", "inbred", "bin_size", "min_depth", "min_gq"}
+_OF_SAMPLES = {"samples", "population", "populations"}
+_OF_GENOMES = {"ploidy", "inbred", "bin_size", "min_depth", "min_gq"}
 _OF_SITES = {"mask", "exclude", "region", "exclude_contigs", "min_contig_length"}
-_INPUT = [each for each in INPUT if each.name in _OF_GENOMES | _OF_SITES]
+_INPUT = [each for each in INPUT if each.name in _OF_SAMPLES | _OF_GENOMES | _OF_SITES]
 _FIT = option("--fit", "DIR", "A result of `jaxcoal fit` to take N(t) and the rates from.")
 _MODEL = [
     *(

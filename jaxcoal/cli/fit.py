@@ -12,7 +12,7 @@ from jaxcoal.cli.fit_options import METHOD, MODEL, OUTPUT, RUNNING
 from jaxcoal.cli.input_options import INPUT
 from jaxcoal.cli.options import given, sectioned
 from jaxcoal.cli.screen import Screen, complain
-from jaxcoal.data.base import IfTimesKnown, IfTimesSampled
+from jaxcoal.data.base import IfPooled, IfTimesKnown, IfTimesSampled
 from jaxcoal.fitting.from_files import read_for
 from jaxcoal.results import Fit
 from jaxcoal.results.quantities import headlines
@@ -64,8 +64,8 @@ def _default_checkpoint(out: Path) -> Path:
 
 
 def _certain(remarks: Sequence[str]) -> list[str]:
-    """Only the fit knows whether those on a tree's times apply."""
-    return [each for each in remarks if not isinstance(each, IfTimesKnown | IfTimesSampled)]
+    """Only the fit knows whether those on a tree's times, or on its populations, apply."""
+    return [x for x in remarks if not isinstance(x, IfTimesKnown | IfTimesSampled | IfPooled)]
 
 
 def _remark(screen: Screen, notes: Sequence[str], warnings: Sequence[str]) -> None:
@@ -82,6 +82,8 @@ def _conclude(screen: Screen, fit: Fit, out: Path) -> None:
     screen.say(fit.units.sentence())
     for each in headlines(fit.run):
         screen.say(f"Estimated {each.label}: {each.estimate}.")
+    if split := fit.bands[0].split:
+        screen.say(split.statement(fit.populations, fit.units))
     screen.say(f"Report: {out / 'report.html'}")
     if not fit.converged:
         complain("NOT CONVERGED. Do not use this result; the warnings above say why.")

@@ -99,7 +99,8 @@ def command(
 
     Each RESULT is a folder from `jaxcoal fit`, or a .psmc, .final.txt, .final.summary,
     model.final.json or .coal file, or the CSV of `smc++ plot -c`. Results are converted to shared
-    units, and refused if they have none.
+    units, and refused if they have none. Two populations, as in MSMC2's combined file, get a
+    panel of their relative cross-coalescence.
     """
     from jaxcoal.results.plotting.canvas import as_image
     from jaxcoal.results.plotting.history import plot

@@ -11,6 +11,7 @@ import jaxcoal
 from jaxcoal.checks import examine
 from jaxcoal.data import Data
 from jaxcoal.data.genomes import Genomes
+from jaxcoal.data.populations import TwoPopulationData
 from jaxcoal.demography import Demography, PiecewiseConstant
 from jaxcoal.errors import InputError
 from jaxcoal.fitting.fit import fit
@@ -48,6 +49,10 @@ def decode(
         mutation_rate, recombination_rate: per base and generation.
         states: how many hidden states, or the times at which they start.
     """
+    if isinstance(data, TwoPopulationData):
+        raise InputError(
+            "two populations cannot be decoded together", "Choose one with --population NAME."
+        )
     if not isinstance(data, Genomes):
         raise InputError("only genome sequences can be decoded", "Read them with --kind genomes.")
     if not 1 <= step < np.inf:
@@ -137,6 +142,11 @@ def _record(data: Genomes) -> dict[str, Any]:
 
 def _inherited(fitted: Fit, data: Genomes) -> dict[str, Any]:
     """The fit's units, if it suits the data."""
+    if fitted.has_split:
+        raise InputError(
+            "the fit is of two populations, and decoding assumes one",
+            "Leave it out, and choose one population's samples, which are then fitted alone.",
+        )
     if fitted.run.get("likelihood") not in ("hmm", "hmm_smc", "dical"):
         raise InputError("the fit is not one of genome sequences", "Leave it out, to make one.")
     if fitted.units.ploidy != data.ploidy:

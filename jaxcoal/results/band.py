@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcoal.results.curves import Curves
+from jaxcoal.results.split import Split
 from jaxcoal.results.units import Units
 
 
@@ -21,6 +22,7 @@ class Band:
         optimum: `median` is an optimiser's estimate and not a median of draws.
         label, population: the names of the result, and of this history within it.
         alerts: the headlines of the warnings that may overturn it.
+        split: how this population and another parted, at the same times.
     """
 
     time: np.ndarray
@@ -35,6 +37,7 @@ class Band:
     label: str = ""
     population: str | None = None
     alerts: tuple[str, ...] = ()
+    split: Split | None = None
 
     @property
     def name(self) -> str:
@@ -77,6 +80,7 @@ class Band:
             median=self.median * size,
             lower=self.lower * size,
             upper=self.upper * size,
+            split=self.split and self.split.scaled(time),
         )
 
     def given(
@@ -109,6 +113,8 @@ class Band:
             columns["date"] = units.most_recent_date - self.time * years
         if self.events is not None:
             columns["coalescences"] = self.events
+        if self.split is not None:
+            columns |= self.split.columns()
         return {name: column.copy() for name, column in columns.items()}
 
 

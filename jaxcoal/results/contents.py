@@ -14,6 +14,7 @@ from jaxcoal.errors import InputError
 from jaxcoal.options import choose
 from jaxcoal.results.band import Band
 from jaxcoal.results.curves import CURVES, Curves
+from jaxcoal.results.split import CROSS, POOLED, Split
 from jaxcoal.results.units import Units
 from jaxcoal.results.wording import input_names, listing
 
@@ -86,12 +87,20 @@ class Contents:
     @property
     def band(self) -> Band:
         """The band of the only history."""
-        return self.bands[self._index(None)]
+        return self.band_of(None) if self._is_pooled(None) else self.bands[self._index(None)]
+
+    @property
+    def has_split(self) -> bool:
+        """Whether this is a fit of two populations and of how they parted."""
+        shape = (*self.draws["log_size"].shape[:2], len(self.times))
+        return len(self.populations) == 2 and np.shape(self.draws.get(CROSS, ())) == shape
 
     def band_of(self, population: str | None, times: ArrayLike | None = None) -> Band:
         """The band of one history, at `times` if given."""
+        band = Band.of(self.curves(population), times, self.units)
         return replace(
-            Band.of(self.curves(population), times, self.units),
+            band,
+            split=Split.of(self.times, self.draws, self.run, band.time) if self.has_split else None,
             converged=self.converged,
             label=input_names(self.run),
             population=population,
@@ -100,6 +109,9 @@ class Contents:
 
     def curves(self, population: str | None = None) -> Curves:
         """The draws of one history."""
+        if self._is_pooled(population):
+            log_size = self.draws[POOLED].reshape(-1, len(self.times))
+            return Curves(times=self.times, kind=self.curve, log_size=log_size, end=self.run["end"])
         index = self._index(population)
 
         def own(values: np.ndarray) -> np.ndarray:
@@ -116,6 +128,9 @@ class Contents:
             parameters=self.draws,
             details=self.run.get("details") or {},
         )
+
+    def _is_pooled(self, population: str | None) -> bool:
+        return population is None and self.has_split and POOLED in self.draws
 
     def _index(self, population: str | None) -> int:
         names = self.populations

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxcoal.errors import require
-from jaxcoal.results import export
+from jaxcoal.errors import InputError, require
+from jaxcoal.results import export, split
 from jaxcoal.results.band import summary
 from jaxcoal.results.contents import Contents
 from jaxcoal.results.growth import growth_rate
@@ -52,6 +52,29 @@ class Fit(Contents):
     def size(self, times: ArrayLike, population: str | None = None) -> np.ndarray:
         """Draws of N at `times`, as (draws of all chains, times). NaN where N is unknown."""
         return self.curves(population).size(times)
+
+    def cross_coalescence(self, times: ArrayLike) -> np.ndarray:
+        """Draws of two populations' relative cross-coalescence rate, as (draws, times).
+
+        It is the coalescence rate of one lineage from each, over the mean rate of two from the
+        same: 0 while they are apart, and 1 where they are one.
+        """
+        return self._of_split(split.CROSS, times)
+
+    def exchanged(self, times: ArrayLike) -> np.ndarray:
+        """Draws of the share of ancestry that two populations exchanged since each of `times`.
+
+        It is 1 - exp(-integral of both migration rates), and 1 where they are one population.
+        """
+        return self._of_split(split.EXCHANGED, times)
+
+    def _of_split(self, name: str, times: ArrayLike) -> np.ndarray:
+        if not (self.has_split and name in self.draws):
+            raise InputError(
+                "this is no fit of two populations that split",
+                "Read phased genomes with populations=, or a tree sequence with population='A,B'.",
+            )
+        return split.draws_at(self.times, self.draws[name], times)
 
     def growth_rate(
         self, times: ArrayLike, window: float, population: str | None = None
@@ -115,7 +138,13 @@ class Fit(Contents):
         return saving.save(self, Path(directory), force, report)
 
     def to_demes(self, name: str = "population", *, population: str | None = None) -> demes.Graph:
-        """One history's central estimate as a Demes model, with the ploidy in its metadata."""
+        """The central estimate as a Demes model, with the ploidy in its metadata.
+
+        It is one deme of this `name`. Two populations that split become two demes under their own
+        names, with migration and an ancestor, unless `name` or `population` asks for one.
+        """
+        if self.has_split and (name, population) == ("population", None):
+            return export.as_two_demes(self)
         return export.as_demes(self.band_of(population), name)
 
     def to_arviz(self) -> Any:

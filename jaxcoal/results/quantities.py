@@ -24,6 +24,11 @@ _OF_A_CLOCK = {
     "partition_rate": "relative rate of the partition",
     "rate_variation": "coefficient of variation of rates among branches",
 }
+OF_A_SPLIT = {
+    "split_time": "split time",
+    "ancestor_time": "time before which there is one population",
+    "migration_rate": "migration rate",
+}
 _BASE_PAIRS = ("A-C", "A-G", "A-T", "C-G", "C-T", "G-T")
 # A narrower interval of dates is told to the day.
 _FEW_YEARS = 5
@@ -98,7 +103,8 @@ class Parameter(NamedTuple):
     def of(cls, name: str, run: Record, digits: int = 3) -> Self:
         dataset, quantity, entry = _parts(name, run)
         clock = _OF_A_CLOCK if datasets(run.get("details"))[dataset].get("clock_model") else {}
-        label = (_OF_ANY_TREE | clock).get(quantity) or rate_label(quantity, run)
+        split = OF_A_SPLIT if "separation" in (run.get("details") or {}) else {}
+        label = (_OF_ANY_TREE | clock | split).get(quantity) or rate_label(quantity, run)
         label += f", {entry.replace(',', ', ')}" if entry else ""
         values = [parameters(run)[name].get(key) for key in INTERVAL]
         texts = tuple(number(value, digits) for value in values)
@@ -108,7 +114,9 @@ class Parameter(NamedTuple):
         unit = ""
         if quantity in ("mutation_rate", "recombination_rate"):
             unit = rate_unit(run, dataset)
-        elif quantity == "tmrca" or (clock and quantity == "tree_length"):
+        elif split and quantity == "migration_rate":
+            unit = rate_unit(run).replace("site", "lineage") or "per lineage / mutation rate"
+        elif quantity in ("tmrca", *split) or (clock and quantity == "tree_length"):
             unit = Units.of(run).time_label
         return cls(dataset, quantity, label + (f" in {dataset}" if dataset else ""), unit, texts)
 
@@ -120,9 +128,12 @@ class Parameter(NamedTuple):
 
 
 def headlines(run: Record) -> list[Parameter]:
-    """The estimates worth a line on the screen: in a joint fit, also those of each clock."""
+    """The estimates worth a line on the screen: in a joint fit, also those of each clock.
+
+    A split time has a sentence of its own.
+    """
     clocks = [name for name, own in datasets(run.get("details")).items() if own.get("clock_model")]
-    names = [name for name in HEADLINE_PARAMETERS if run.get(name)]
+    names = [name for name in HEADLINE_PARAMETERS if run.get(name) and name not in OF_A_SPLIT]
     names += [named(clock, name) for clock in clocks if clock for name in HEADLINE_PARAMETERS]
     known = {name for name, interval in parameters(run).items() if None not in interval.values()}
     return [Parameter.of(name, run, digits=4) for name in names if name in known]

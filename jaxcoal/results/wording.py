@@ -8,7 +8,7 @@ from typing import Any
 TITLE = "Effective population size through time"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 # These are keys of run.json, as well as entries of its `parameters`.
-HEADLINE_PARAMETERS = ("tmrca", "root_date", "mutation_rate", "recombination_rate")
+HEADLINE_PARAMETERS = ("tmrca", "root_date", "mutation_rate", "recombination_rate", "split_time")
 INTERVAL = ("median", "lower", "upper")
 TIMES = "\N{MULTIPLICATION SIGN}"
 # Told apart under the common kinds of colour blindness.

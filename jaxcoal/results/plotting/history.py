@@ -21,6 +21,7 @@ from jaxcoal.results.plotting.canvas import (
     show_alerts,
     style,
 )
+from jaxcoal.results.plotting.split import draw_splits, mark_splits, splits_of
 from jaxcoal.results.plotting.time_axis import Span, TimeAxis, Window
 from jaxcoal.results.plotting.view import View
 from jaxcoal.results.wording import COLOURS, TIMES, TITLE, number
@@ -39,12 +40,20 @@ def plot(
     window: Window | None = None,
     dates: Span | None = None,
 ) -> Figure:
-    """Draw bands in shared units. Many histories of one result get a panel each."""
+    """Draw bands in shared units. Many histories of one result get a panel each.
+
+    On a new figure, how two populations split is drawn beneath.
+    """
     view = View.of(bands)
     scale = TimeAxis.of(view, log_time, window, dates)
     if axes is None and view.one_result and len(bands) > _MOST_OVERLAID:
         return _panels(view, scale, title)
-    if axes is None:
+    splits, below = splits_of(view.bands), None
+    if axes is None and splits:
+        figure = Figure(figsize=(9, 7.6), dpi=150, facecolor="white")
+        axes = style(figure.add_axes((0.125, 0.44, 0.835, 0.47), facecolor="white"))
+        below = style(figure.add_axes((0.125, 0.08, 0.835, 0.31), facecolor="white"))
+    elif axes is None:
         figure = Figure(figsize=(9, 5.2), dpi=150, facecolor="white")
         # Fixed margins: automatic layout would draw the figure twice.
         axes = style(figure.add_axes((0.125, 0.115, 0.835, 0.755), facecolor="white"))
@@ -52,7 +61,11 @@ def plot(
     counted = _counted(view) and count <= _MOST_OVERLAID
     _size_axis(axes, _size_limits(view.bands, scale), counted, 0.065 * len(alerts))
     axes.set_ylabel(_size_label(view), color=INK, **AS_TEXT)
-    axes.set_xlabel(scale.apply(axes, view.time_unit), color=INK, **AS_TEXT)
+    (below or axes).set_xlabel(scale.apply(axes, view.time_unit), color=INK, **AS_TEXT)
+    mark_splits(axes, splits, scale)
+    if below is not None:
+        scale.apply(below, view.time_unit, small=scale.calendar_above)
+        draw_splits(below, splits, scale, view.time_unit)
     lines = [_draw(axes, band, scale, index, count) for index, band in enumerate(view.bands)]
     if counted:
         text = _show_events(axes, view.bands, scale, _tallest(view.bands, scale))

@@ -49,11 +49,13 @@ class View:
         if all(each.dated for each in units):
             dates = [each.most_recent_date or 0.0 for each in units]
             date = max(dates)
-            scaled = [
-                replace(band, time=band.time + date - own)
-                for band, own in zip(scaled, dates, strict=True)
-            ]
+            scaled = [_older(band, date - own) for band, own in zip(scaled, dates, strict=True)]
         return cls(bands=scaled, time_unit=shown.time_label, size_unit=size_unit, date=date)
+
+
+def _older(band: Band, by: float) -> Band:
+    split = band.split and replace(band.split, time=band.split.time + by)
+    return replace(band, time=band.time + by, split=split)
 
 
 def _shared_time(bands: Sequence[Band]) -> tuple[str | None, list[float]]:

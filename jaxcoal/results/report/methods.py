@@ -4,6 +4,7 @@ import numpy as np
 
 from jaxcoal.results.contents import Contents
 from jaxcoal.results.quantities import Parameter, Record, datasets, named, rate_label, rate_unit
+from jaxcoal.results.report import split
 from jaxcoal.results.wording import (
     INTERVAL,
     assumed_rate,
@@ -30,6 +31,7 @@ _CLOCKS = {"strict": "a strict clock", "relaxed": "an uncorrelated relaxed clock
 def paragraph(fit: Contents) -> str:
     """Data, model, prior, method, checks and units, from the record of the run."""
     parts = [_model(fit), _clocks(fit), _rates(fit), _prior(fit), _method(fit), _checks(fit)]
+    parts.append(split.methods(fit))
     if any(name.endswith("summary_tree.nexus") for name in fit.files):
         parts.append(_SUMMARY_TREE)
     return " ".join([*(sentence(part) for part in parts if part), fit.units.sentence()])
@@ -40,7 +42,9 @@ def _model(fit: Contents) -> str:
     version = (run.get("versions") or {}).get("jaxcoal", "")
     text = f"effective population size through time, N(t), was estimated with jaxcoal {version}"
     text = text.strip() + (f" from {run['data']}" if run.get("data") else "")
-    if len(fit.populations) > 1:
+    if fit.has_split:
+        text += ", for both populations jointly with their split"
+    elif len(fit.populations) > 1:
         text += f", for each of {len(fit.populations)} populations ({listing(fit.populations)})"
     if citation := run.get("citation"):
         # A citation either describes a model or only names its authors.

@@ -1,16 +1,18 @@
 """The sections of the report."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib.resources import files
 
 import numpy as np
 
 from jaxcoal.results.band import Band
 from jaxcoal.results.contents import Contents
-from jaxcoal.results.quantities import Parameter
-from jaxcoal.results.report import analyses, data_checks, dating, methods, spectrum
+from jaxcoal.results.quantities import OF_A_SPLIT, Parameter
+from jaxcoal.results.report import analyses, data_checks, dating, methods, spectrum, split
 from jaxcoal.results.report.markup import Markup, bullets, facts, image, numbers, tag
 from jaxcoal.results.report.traces import traces
+from jaxcoal.results.split import is_detected
 from jaxcoal.results.wording import (
     INTERVAL,
     TITLE,
@@ -35,6 +37,7 @@ def as_html(fit: Contents, picture: bytes) -> str:
         _header(fit),
         *_alerts(fit),
         _picture(fit, picture),
+        *split.sections(fit),
         _diagnostics(fit),
         _estimates(fit),
         *spectrum.sections(fit),
@@ -96,7 +99,7 @@ def _tile(name: str, value: str, style: str = "tile") -> Markup:
 
 
 def _sizes(band: Band) -> Markup:
-    columns = band.columns()
+    columns = replace(band, split=None).columns()
     columns.pop("coalescences", None)
     rows = np.unique(np.linspace(0, len(band.time) - 1, _TABLE_ROWS).round().astype(int))
     cells = [
@@ -116,7 +119,8 @@ def _estimates(fit: Contents) -> Markup:
             tag("details", tag("summary", name), table, class_="part", **state)
             for name, table in zip(fit.populations, tables, strict=True)
         ]
-    if scalars := [Parameter.of(name, fit.run) for name in parameters(fit.run)]:
+    names = [name for name in parameters(fit.run) if is_detected(fit.run) or name not in OF_A_SPLIT]
+    if scalars := [Parameter.of(name, fit.run) for name in names]:
         lines = ([", ".join(filter(None, (x.label, x.unit))), *x.texts] for x in scalars)
         tables.append(numbers(["parameter", *INTERVAL], lines))
     units = tag("p", fit.units.sentence(), class_="aside")

@@ -49,6 +49,8 @@ class _Dimensions:
             self.knots.insert(0, _Dimension("population", _labels(names)))
             if fit.coords.get("population", names) == names:
                 self._plates["population", len(names), 0] = self.knots[0]
+        if fit.has_split:
+            self._plates["time", len(fit.times), 0] = self.knots[-1]
         self._taken = {each.name for each in (*self.leading, *self.knots)}
         given = dict.fromkeys(name for field in _GROUPS.values() for name in getattr(fit, field))
         # Names that can stay as they are come first, so that no altered name displaces one.

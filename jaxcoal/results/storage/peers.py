@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxcoal.errors import InputError
 from jaxcoal.results.band import Band
+from jaxcoal.results.split import CROSS, Split
 from jaxcoal.results.units import Units
 
 # Most programs report time x mutation rate, and N x mutation rate follows for diploids.
@@ -184,10 +185,25 @@ def _read_msmc(header: list[str], rows: Rows, label: str) -> list[Band]:
         raise InputError("the table has no lambda column, or is cut short", _AGAIN)
     with np.errstate(all="ignore"):
         sizes = {name: 1 / (2 * table[name]) for name in within}
-    return [
+    bands = [
         _band(table[_LEFT], size, label if len(within) == 1 else f"{label} {name}")
         for name, size in sizes.items()
     ]
+    if {"lambda_00", "lambda_01", "lambda_11"} <= table.keys():
+        with np.errstate(all="ignore"):
+            relative = 2 * table["lambda_01"] / (table["lambda_00"] + table["lambda_11"])
+        bands[0] = replace(bands[0], split=_split(bands[0].time, relative, label))
+    return bands
+
+
+def _split(edges: np.ndarray, relative: np.ndarray, label: str) -> Split:
+    """The split time is read off a line through the middles of the cells, as is usual for MSMC."""
+    middles, time = (edges[:-1] + edges[1:]) / 2, np.full(3, np.nan)
+    if cell := int(np.argmax(relative >= 0.5)):
+        time[0] = np.interp(0.5, relative[cell - 1 : cell + 1], middles[cell - 1 : cell + 1])
+    curve = np.full((3, len(edges)), np.nan)
+    curve[0] = np.append(np.where(np.isfinite(relative), relative, np.nan), np.nan)
+    return Split(curves={CROSS: curve}, time=time, label=label)
 
 
 def _read_psmc(rows: Rows, label: str, bin_size: int) -> Band:
