@@ -20,10 +20,19 @@ from jaxcoal.results.storage.folder import check_destination, publish
 
 if TYPE_CHECKING:
     from jaxcoal.simulate import Scenario
+    from jaxcoal.simulate.two_populations import TwoDemeScenario
 
 # Not run.json: `jaxcoal fit --force` would take the data for an earlier result, and remove them.
 RECORD = "simulation.json"
-_FILES = ("trees.nwk", "haplotypes.ms", "ages.csv", "local.trees", "genomes.vcf", "truth.csv")
+_FILES = (
+    "trees.nwk",
+    "haplotypes.ms",
+    "ages.csv",
+    "local.trees",
+    "genomes.vcf",
+    "populations.txt",
+    "truth.csv",
+)
 
 
 def _list_scenarios(ctx: click.Context, param: click.Parameter, wanted: bool) -> None:
@@ -42,11 +51,13 @@ HISTORY = [
         callback=_list_scenarios,
         help="List the named scenarios.",
     ),
-    option("--deme", "NAME", "The population to sample, if a Demes model has several."),
+    option(
+        "--deme", Names(), "The one or two populations to sample, if a model has more.", "A[,B]"
+    ),
 ]
 # Each replaces the scenario's field of the same name.
 DESIGN = [
-    option("--samples", COUNT, "Number of haplotypes. For a Demes model the default is 20."),
+    option("--samples", COUNT, "Number of haplotypes. Demes default: 20, or 16 in two demes."),
     option("--loci", COUNT, "Number of independent loci."),
     option("--ploidy", COUNT, "Pairs coalesce at rate 1 / (ploidy x N). Demes default: 2."),
     option("--sequence-length", COUNT, "Sites in each locus."),
@@ -65,8 +76,9 @@ SAMPLING = [
 def command(history: str, out: Path, force: bool, quiet: bool, **values: Any) -> None:
     """Simulate data under a scenario of one of the papers, or under a Demes model.
 
-    Options that are not given come from the scenario. Writes the data, the true N(t) as
-    truth.csv, and the settings as simulation.json, and prints the commands that fit the data.
+    A model with two demes at the present gives both, with populations.txt. Options that are not
+    given come from the scenario. Writes the data, the true N(t) as truth.csv, and the settings as
+    simulation.json, and prints the commands that fit the data.
     """
     from jaxcoal.simulate.datasets import simulate_dataset
 
@@ -82,9 +94,11 @@ def command(history: str, out: Path, force: bool, quiet: bool, **values: Any) ->
         **vars(scenario),
         "samples": len(times),
         "sample_times": times.tolist(),
+        **dataset.facts,
         "files": list(dataset.files),
     }
-    del record["demography"], record["periods"]
+    for name in ("demography", "periods", "graph"):
+        record.pop(name, None)
     dataset.add(RECORD, json.dumps(record, indent=2) + "\n")
     for name in earlier:
         (out / name).unlink()
@@ -92,22 +106,33 @@ def command(history: str, out: Path, force: bool, quiet: bool, **values: Any) ->
     screen, unit = Screen(bool(quiet)), scenario.time_unit or "coalescent units"
     screen.say(f"Simulated {len(times):,} samples: {scenario.description}.")
     screen.say(f"Time is in {unit}, and pairs coalesce at rate 1 / ({scenario.ploidy} x N).")
+    if split_time := dataset.facts.get("split_time"):
+        screen.say(f"The true split time is {split_time:,.6g} {unit}.")
+    if "truth.csv" not in dataset.files:
+        screen.say("There is no truth.csv: the model has a pulse, admixture or a third population.")
     screen.say(f"Wrote {', '.join(dataset.files)} in {out}. To estimate N(t):")
     for name, flags in dataset.flags.items():
         screen.say(f"  {_fit_command(out, name, flags)}")
 
 
-def _scenario(history: str, values: dict[str, Any]) -> Scenario:
-    from jaxcoal.demography.demes_io import from_demes
+def _scenario(history: str, values: dict[str, Any]) -> Scenario | TwoDemeScenario:
+    from jaxcoal.demography.demes_io import from_demes, load_graph
     from jaxcoal.simulate import SCENARIOS, Scenario
+    from jaxcoal.simulate.two_populations import TwoDemeScenario, two_demes_of
 
     if history in SCENARIOS:
         if values["deme"]:
             raise InputError("a named scenario has no demes", "Leave out --deme.")
         return SCENARIOS[history]
-    ploidy = values["ploidy"] or 2
+    ploidy, chosen = values["ploidy"] or 2, values["deme"] or []
+    description = f"the Demes model {Path(history).name}"
     try:
-        demography = from_demes(Path(history), values["deme"], ploidy=ploidy)
+        graph = load_graph(Path(history))
+        if names := two_demes_of(graph, chosen):
+            return TwoDemeScenario(graph, names, f"{' and '.join(names)} of {description}")
+        demography = from_demes(graph, next(iter(chosen), None), ploidy=ploidy)
+    except InputError as error:
+        raise InputError(error.cause, error.remedy, file=history) from None
     except OSError as error:
         raise InputError(
             f"this is neither a scenario nor a file that can be read ({error.strerror})",
@@ -115,13 +140,12 @@ def _scenario(history: str, values: dict[str, Any]) -> Scenario:
             file=history,
         ) from error
     except ValueError as error:
-        remedy = "Give a model with a population that has no gene flow, and name it with --deme."
+        remedy = "With --deme, name a population that has no gene flow, or two populations."
         raise InputError(str(error), remedy, file=history) from error
-    description = f"the Demes model {Path(history).name}"
     return Scenario(demography, description, 20, ploidy=ploidy, time_unit="generations")
 
 
-def _sample_times(scenario: Scenario, values: dict[str, Any]) -> np.ndarray:
+def _sample_times(scenario: Scenario | TwoDemeScenario, values: dict[str, Any]) -> np.ndarray:
     from jaxcoal.simulate.arguments import sampling_times
 
     if values["sampling_times"] is None:

@@ -78,7 +78,7 @@ def as_two_demes(fit: Contents) -> demes.Graph:
     joined = float(np.median(fit.draws.get("ancestor_time", np.inf)))
     starts = np.union1d(edges[:-1], [joined] if joined < edges[-1] else [])
     middles = (starts + np.append(starts[1:], edges[-1])) / 2
-    sizes = [fit.band_of(name, middles).median for name in fit.populations]
+    sizes = np.array([fit.band_of(name, middles).median for name in fit.populations])
     apart = edges[edges < joined]
     split = fit.band_of(fit.populations[0], apart).split
     assert split is not None
@@ -87,7 +87,7 @@ def as_two_demes(fit: Contents) -> demes.Graph:
     rates = rates[np.minimum(np.searchsorted(apart, starts, "right"), len(rates)) - 1]
     rates = np.minimum(rates, 1 / settings["generation_time"])
     # Rounding joins the steps of a rate or a size that is constant.
-    sizes, rates = (np.char.mod("%.4g", each).astype(float) for each in (np.array(sizes), rates))
+    sizes, rates = (np.char.mod("%.4g", each).astype(float) for each in (sizes, rates))
     demography = TwoPopulations(starts, sizes, rates, joined if joined < np.inf else None)
     if not split.detected:
         settings["description"] += " No split was detected."

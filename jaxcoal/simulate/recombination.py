@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING
 
@@ -16,6 +17,7 @@ from jaxcoal.simulate.arguments import positive, sampling_times, whole
 if TYPE_CHECKING:
     import tskit
     from msprime import Demography as MsprimeDemography
+    from msprime import SampleSet
 
 
 def tree_sequence(
@@ -42,13 +44,39 @@ def tree_sequence(
             f"the haplotypes of each date do not make whole individuals of ploidy {ploidy}",
             f"Give a multiple of {ploidy} samples, or change the ploidy.",
         )
-    seeds = np.random.default_rng(seed).integers(1, 2**31, size=2)
-    ancestry = msprime.sim_ancestry(
+    return mutated_ancestry(
         [
             msprime.SampleSet(int(count) // ploidy, time=date)
             for date, count in zip(dates, counts, strict=True)
         ],
-        demography=_translate(demography, msprime),
+        _translate(demography, msprime),
+        sequence_length=sequence_length,
+        recombination_rate=recombination_rate,
+        mutation_rate=mutation_rate,
+        ploidy=ploidy,
+        model=model,
+        seed=seed,
+    )
+
+
+def mutated_ancestry(
+    samples: Sequence[SampleSet],
+    demography: MsprimeDemography,
+    *,
+    sequence_length: float,
+    recombination_rate: float,
+    mutation_rate: float,
+    ploidy: int,
+    model: str = "hudson",
+    seed: int,
+) -> tskit.TreeSequence:
+    """As `tree_sequence`, from msprime's own objects."""
+    import msprime
+
+    seeds = np.random.default_rng(seed).integers(1, 2**31, size=2)
+    ancestry = msprime.sim_ancestry(
+        samples,
+        demography=demography,
         ploidy=ploidy,
         sequence_length=whole(sequence_length, "the sequence length"),
         recombination_rate=positive(recombination_rate, "the recombination rate", or_zero=True),

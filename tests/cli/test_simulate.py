@@ -17,6 +17,13 @@ generation_time: 25
 demes:
   - {name: A, epochs: [{start_size: 1000, end_time: 2500}, {start_size: 100, end_size: 5000}]}
 """
+TWO_DEMES = """time_units: generations
+demes:
+  - {name: old, epochs: [{start_size: 1000, end_time: 3000}]}
+  - {name: north, ancestors: [old], epochs: [{start_size: 500}]}
+  - {name: south, ancestors: [old], epochs: [{start_size: 2000}]}
+"""
+LINKED = "--sequence-length 2e6 --recombination-rate 5e-8 --mutation-rate 1e-7"
 
 
 def run(line, out):
@@ -61,6 +68,53 @@ def test_a_demes_model_is_diploid_and_in_generations(tmp_path):
     assert (tree.ploidy, tree.time_unit, tree.tips.tolist()) == (2, "generations", [6])
     time, size = np.loadtxt(tmp_path / "out/truth.csv", delimiter=",", skiprows=1).T
     np.testing.assert_allclose(size, np.where(time < 100, 5000 * 0.02 ** (time / 100), 1000))
+
+
+@pytest.mark.parametrize(("ploidy", "stated"), [(2, ""), (1, "metadata: {ploidy: 2}\n")])
+def test_two_demes_read_back_with_their_truth(tmp_path, ploidy, stated):
+    pytest.importorskip("msprime")
+    (tmp_path / "model.yaml").write_text(TWO_DEMES + stated)
+    line = f"{tmp_path / 'model.yaml'} {LINKED} --deme south,north --ploidy {ploidy}"
+    trees, genomes = suggested_inputs(run(line, tmp_path / "out"))
+    for data in (trees, genomes):
+        assert (data.names, data.haplotypes, data.ploidy) == (("south", "north"), (8, 8), ploidy)
+    ((sequence, sets, _),) = trees.chromosomes
+    # A wrong ploidy would make this mean time 4,000 or 7,000.
+    assert sequence.divergence(sets, mode="branch") / 2 == pytest.approx(5_000, rel=0.1)
+    assert min(tree.tmrca(sets[0][0], sets[1][0]) for tree in sequence.trees()) > 3_000
+    south, north = sequence.diversity(sets, mode="branch")
+    assert south > north
+    truth = np.genfromtxt(tmp_path / "out/truth.csv", delimiter=",", names=True, dtype=None)
+    apart, recent = truth["time"] < 3_000, np.where(truth["population"] == "north", 500, 2_000)
+    np.testing.assert_allclose(truth["size"] * ploidy / 2, np.where(apart, recent, 1_000))
+    np.testing.assert_allclose(truth["cross_coalescence"], ~apart, atol=1e-9)
+    record = json.loads((tmp_path / "out/simulation.json").read_text())
+    assert record["split_time"] == pytest.approx(3_000)
+
+
+def test_a_pulse_is_simulated_without_a_truth(tmp_path):
+    pytest.importorskip("msprime")
+    pulse = "pulses: [{sources: [north], dest: south, time: 100, proportions: [0.2]}]\n"
+    (tmp_path / "model.yaml").write_text(TWO_DEMES + pulse)
+    result = run(f"{tmp_path / 'model.yaml'} {LINKED.replace('2e6', '1e4')}", tmp_path / "out")
+    assert "no truth.csv" in result.output and len(suggested_inputs(result)) == 2
+
+
+@pytest.mark.parametrize(
+    ("model", "line", "message"),
+    [
+        (TWO_DEMES, "", "--recombination-rate"),
+        (TWO_DEMES, f"{LINKED} --samples 6", "multiple of 4"),
+        (TWO_DEMES, f"{LINKED} --sampling-period 9", "only at the present"),
+        (TWO_DEMES, f"{LINKED} --deme north,old", "from north, south"),
+        (TWO_DEMES.replace("ancestors: [old], ", ""), LINKED.replace("2e6", "9"), "an ancestor"),
+    ],
+)
+def test_bad_requests_for_two_demes(tmp_path, model, line, message):
+    pytest.importorskip("msprime")
+    (tmp_path / "model.yaml").write_text(model)
+    result = run(f"{tmp_path / 'model.yaml'} {line}", tmp_path / "out")
+    assert result.exit_code == 2 and message in result.output
 
 
 def test_only_force_replaces_a_simulation_and_leaves_no_stale_file(tmp_path):
