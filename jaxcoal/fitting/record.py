@@ -48,6 +48,7 @@ def assemble(
             "grid": problem.grid.times,
             "rough_size": plan.size,
             "change": plan.change,
+            **({"unseen": plan.unseen} if plan.unseen else {}),
             **prior.settings(),
             **problem.options,
             **(problem.datasets[""].settings() if "" in problem.datasets else {}),

@@ -35,6 +35,7 @@ class Plan:
         groups: (cells of coarse_grid,) index of the size that each cell shares, if any do.
         time_unit, size_unit: set where they are not the data's, as in mutation-scaled fits.
         details: further JSON values for run.json.
+        unseen: the time before which the sample has too few mergers to show N.
     """
 
     grid: Grid
@@ -54,6 +55,7 @@ class Plan:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
+    unseen: float = 0.0
 
     @property
     def rate_names(self) -> set[str]:

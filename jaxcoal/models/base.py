@@ -30,17 +30,20 @@ class Frame(eqx.Module):
         end: the end of the period of interest.
         log_size: the log of a rough constant N.
         change: multiplies the prior mean of the smoothing scale.
+        unseen: the time before which the sample has too few mergers to show N; see `Rugged`.
     """
 
     times: Float[Array, " cells"]
     end: Float[Array, ""]
     log_size: Float[Array, ""]
     change: Float[Array, ""]
+    unseen: Float[Array | np.ndarray, ""] = eqx.field(default_factory=lambda: np.zeros(()))
 
     @classmethod
-    def of(cls, grid: Grid, size: float, change: float = 1.0) -> Self:
+    def of(cls, grid: Grid, size: float, change: float = 1.0, unseen: float = 0.0) -> Self:
         """The frame of a grid and a rough size."""
-        arrays: Any = map(np.asarray, (grid.times, grid.end, np.log(size), float(change)))
+        values = (grid.times, grid.end, np.log(size), float(change), float(unseen))
+        arrays: Any = map(np.asarray, values)
         return cls(*arrays)
 
     @property

@@ -27,6 +27,7 @@ def joint_plan(data: Combined) -> Plan:
         prior=next(iter(costly or sets.values())).plan.prior,
         method=min(hidden) if hidden else "surrogate" if costly else "nuts",
         change=max(plan.change for plan in plans.values()),
+        unseen=min(plan.unseen for plan in plans.values()),
         notes=(_rates_note(sets), *(labelled(n, x) for n, p in plans.items() for x in p.notes)),
         warnings=tuple(labelled(n, x) for n, p in plans.items() for x in p.warnings),
         details={"datasets": {name: _record(each) for name, each in sets.items()}},

@@ -99,6 +99,8 @@ class PairsAndSpectrum(Likelihood):
             _with_few_false_singletons(plan, spectrum.haplotypes),
             grid=grid,
             change=plan.change * change,
+            # A quarter of the mean length of a tip's branch, which is all that singletons show.
+            unseen=plan.size * data.ploidy / (2 * spectrum.haplotypes),
             reason=f"The input is {data.describe()}, so the likelihood joins the frequency "
             f"spectrum of all to the SMC' hidden Markov model of {len(pairs.pairs)} pairs.",
             citation=f"{plan.citation}; and for the frequency spectrum {defaults.CITATION}",

@@ -89,7 +89,10 @@ class StudentSteps(Smoothing):
 
     def field(self, frame: Frame) -> dist.Distribution:
         step = self._scale(self._scale_prior(frame)) / frame.cells**0.5
-        return StudentWalk(self.df, step, frame.cells, _level(frame))
+        return StudentWalk(self.df, step * self._widening(frame), frame.cells, _level(frame))
+
+    def _widening(self, frame: Frame) -> Array | float:
+        return 1.0
 
     def _scale_prior(self, frame: Frame) -> dist.Distribution:
         return _exponential(1.0, frame)
@@ -100,6 +103,9 @@ class Rugged(StudentSteps):
 
     Between perfectly flat stretches a jump cannot slide from one cell to the next. Where the data
     only roughly say when it happened, as genomes do, the chains would then stall.
+
+    Before `Frame.unseen` the steps are up to 2.5 times as large. A calm older history says little
+    of the last few hundred generations, and there the band is the prior's alone.
     """
 
     name: ClassVar[str] = "rugged"
@@ -109,6 +115,9 @@ class Rugged(StudentSteps):
 
     def _scale_prior(self, frame: Frame) -> dist.Distribution:
         return dist.InverseGamma(6.0, 7 * frame.change, validate_args=False)
+
+    def _widening(self, frame: Frame) -> Array:
+        return 1 + 1.5 * frame.unseen**2 / (frame.unseen**2 + frame.times[1:] ** 2)
 
 
 class OrnsteinUhlenbeck(Smoothing):
