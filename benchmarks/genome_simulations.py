@@ -43,14 +43,20 @@ HISTORIES = {
     "zigzag": _smooth([500, 2e3, 8e3, 3.2e4, 1.3e5], [3e4, 6e3, 3e4, 7e3, 2e4], 1.25e-8),
     "old-bottleneck": History(np.array([0, 8e3, 1.6e4]), np.array([2.5e4, 5e3, 2e4]), 1.5e-8),
 }
-# The model of flaws was chosen without "steps". Its oldest part was mended on "decline".
-HELD_OUT = {
+LONG = {
     "decline": _smooth([400, 4e3, 3e4, 1.5e5], [5e3, 2.5e4, 1e4, 1.6e4], 1e-8),
     "steps": History(
         np.array([0, 700, 2.2e3, 9e3, 4.5e4]), np.array([1.8e4, 6e3, 1.2e4, 2.4e4, 1.2e4]), 1.2e-8
     ),
 }
-WHOLE = {"bottleneck": SIM100, **HISTORIES, **HELD_OUT}
+# For testing only: no default may be chosen on these.
+HELD_OUT = {
+    "hump": _smooth([300, 1.5e3, 1.2e4, 6e4, 2e5], [9e3, 1.4e4, 4e4, 1.2e4, 1.8e4], 9e-9),
+    "terraces": History(
+        np.array([0, 1.5e3, 6e3, 3e4]), np.array([2.6e4, 1.3e4, 7e3, 1.7e4]), 1.1e-8
+    ),
+}
+WHOLE = {"bottleneck": SIM100, **HISTORIES, **LONG, **HELD_OUT}
 
 
 def simulate(

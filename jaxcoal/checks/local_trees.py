@@ -19,8 +19,6 @@ def examine(data: LocalTrees) -> Examination:
     """Empty, unless the trees carry their genomes."""
     if data.origin is None or data.origin.genomes is None:
         return Examination()
-    found = spectra.examine(spectrum_of(data.origin.genomes)).warnings
-    headlines = {each.headline for each in found if isinstance(each, Alert)}
-    filtered = headlines & {spectra.FILTERED, spectra.FEW_SINGLETONS}
+    filtered = spectra.lacks_rare_variants(spectra.examine(spectrum_of(data.origin.genomes)))
     own = Examination(warnings=(_FILTERED,) if filtered else ())
     return Examination.of([own, genomes.examine(data.origin.genomes)])

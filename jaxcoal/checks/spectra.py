@@ -125,6 +125,12 @@ def examine(data: Spectrum) -> Examination:
     return Examination(warnings=tuple(alerts), facts=facts)
 
 
+def lacks_rare_variants(examined: Examination) -> bool:
+    """Whether `examine` found that, as after a filter on frequency."""
+    headlines = {each.headline for each in examined.warnings if isinstance(each, Alert)}
+    return not headlines.isdisjoint({FILTERED, FEW_SINGLETONS})
+
+
 def _filtered(classes: _Classes) -> Iterator[Alert]:
     """The rarest classes are lower than as many after them."""
     used, heights = classes.between(0, 0.5), classes.heights

@@ -15,7 +15,7 @@ from jax.sharding import Mesh
 from jaxtyping import Array, Float
 from numpyro.distributions import LogNormal
 
-from jaxcoal.checks.spectra import FEW_SINGLETONS, FILTERED, examine
+from jaxcoal.checks.spectra import examine, lacks_rare_variants
 from jaxcoal.data.allele_counts import spectrum_of
 from jaxcoal.data.base import Alert
 from jaxcoal.data.genomes import Genomes
@@ -28,7 +28,6 @@ from jaxcoal.likelihoods.frequencies import defaults
 from jaxcoal.likelihoods.frequencies.likelihood import AlleleFrequencies
 from jaxcoal.likelihoods.frequencies.noise import Pools
 from jaxcoal.likelihoods.hmm import PairwiseSmcPrime
-from jaxcoal.likelihoods.hmm.calibration import MAX_EVIDENCE
 
 _LEAST_HAPLOTYPES = 6
 # Pairs share their old genealogy, so more than these add little but time.
@@ -81,7 +80,7 @@ class PairsAndSpectrum(Likelihood):
         *,
         mutation_rate: float | None = None,
         recombination_rate: float | None = None,
-        max_evidence: float = MAX_EVIDENCE,
+        max_evidence: float | None = None,
         flaws: bool | None = None,
     ) -> Plan:
         pairs, spectrum, pools = _parts(data)
@@ -117,7 +116,7 @@ class PairsAndSpectrum(Likelihood):
         *,
         states: int | Sequence[float] | None = None,
         recursion: str | None = None,
-        max_evidence: float = MAX_EVIDENCE,
+        max_evidence: float | None = None,
     ) -> Self:
         """Always calibrated. The options are those of the hidden Markov model."""
         pairs, spectrum, pools = _parts(data)
@@ -177,9 +176,10 @@ def _parts(data: Genomes) -> _Parts:
 
 def _doubts(spectrum: Spectrum) -> tuple[Alert, ...]:
     """Refuse a spectrum that lacks rare variants, and warn of its lesser faults."""
-    found = [each.headline for each in examine(spectrum).warnings if isinstance(each, Alert)]
+    examined = examine(spectrum)
+    found = [each.headline for each in examined.warnings if isinstance(each, Alert)]
     seen, look = "; ".join(found).lower(), "`jaxcoal check --kind spectrum` says more."
-    if FILTERED in found or FEW_SINGLETONS in found:
+    if lacks_rare_variants(examined):
         raise InputError(
             Alert(f"no history gives the spectrum of these genomes ({seen})", found[0]),
             "Pairs lack those variants too, which makes recent sizes too small. Use calls without "

@@ -24,32 +24,41 @@ from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.hmm.tracks import Track
 
 # In heterozygous sites. With hotspots and calling errors, the plain model's false swings begin at
-# twice this.
-MAX_EVIDENCE = 100_000
+# twice the first. A model of those flaws bears the second.
+MAX_EVIDENCE, MAX_EVIDENCE_WITH_FLAWS = 100_000, 500_000
 _WINDOWS = 100
 # A window should hold many independent segments of each pair.
 _LEAST_HETS = 150
 _DIRECTIONS = 5
 
 
+def is_long(data: Genomes, hets: int) -> bool:
+    """Whether each pair alone holds more than the plain model bears. `hets` are over all pairs."""
+    return hets / len(data.pairs) > MAX_EVIDENCE
+
+
 def needs_flaws(data: Genomes, hets: int) -> bool:
-    """Whether modelling flaws is the default: where duplications show in a short genome.
+    """Whether modelling flaws is the default: in long genomes, and where duplications show.
 
-    Elsewhere they gain little, or can defeat the surrogate after a long wait.
-
-    Args:
-        hets: heterozygous sites, summed over the pairs.
+    Elsewhere they gain little, and take several times as long.
     """
-    if hets > MAX_EVIDENCE:
-        return False
-    return any(isinstance(x, Alert) and x.headline == DENSE for x in examine(data).warnings)
+    return is_long(data, hets) or any(
+        isinstance(x, Alert) and x.headline == DENSE for x in examine(data).warnings
+    )
 
 
-def capped_weight(hets: int, max_evidence: float) -> float:
-    """The power of the likelihood that leaves it worth at most that many heterozygous sites."""
+def evidence_cap(max_evidence: float | None, flaws: bool) -> float:
+    """The most heterozygous sites that the likelihood is worth: the user's number, or ours."""
+    if max_evidence is None:
+        return MAX_EVIDENCE_WITH_FLAWS if flaws else MAX_EVIDENCE
     if not max_evidence > 0:
         raise InputError(f"max_evidence is {max_evidence}", "Give a positive number.")
-    return min(1.0, max_evidence / hets)
+    return max_evidence
+
+
+def capped_weight(hets: int, max_evidence: float | None, flaws: bool = False) -> float:
+    """The power of the likelihood that leaves it worth at most its `evidence_cap`."""
+    return min(1.0, evidence_cap(max_evidence, flaws) / hets)
 
 
 def overlap(tracks: Sequence[Track]) -> int:

@@ -59,6 +59,37 @@ class HiddenChain(NamedTuple):
         return self.flux() / self.stationary[:, None] + jnp.diag(jnp.exp(self.log_stay))
 
 
+class DenseChain(NamedTuple):
+    """A reversible chain whose `moves`, the `HiddenChain.flux`, do not factor."""
+
+    stationary: Float[Array, " d"]
+    moves: Float[Array, "d d"]
+    differ: Float[Array, " d"]
+    log_stay: Float[Array, " d"]
+    log_same: Float[Array, " d"]
+
+    @classmethod
+    def of(cls, stationary: Array, moves: Array, mutations: Array) -> Self:
+        """Complete the probabilities. `mutations` is their expected number per site."""
+        log_stay = jnp.log1p(-moves.sum(axis=1) / stationary)
+        return cls(stationary, moves, -jnp.expm1(-mutations), log_stay, -mutations)
+
+    def advance(self, forward: Float[Array, " d"]) -> Float[Array, " d"]:
+        """`forward @ matrix()`."""
+        return forward @ self.matrix()
+
+    def flux(self) -> Float[Array, "d d"]:
+        """The symmetric probabilities of each change of state, with a zero diagonal."""
+        return self.moves
+
+    def matrix(self) -> Float[Array, "d d"]:
+        """The transition matrix, whose rows sum to one."""
+        return self.moves / self.stationary[:, None] + jnp.diag(jnp.exp(self.log_stay))
+
+
+Chain = HiddenChain | DenseChain
+
+
 def _sum_before(values: Array) -> Array:
     return jnp.cumulative_sum(values[:-1], include_initial=True)
 

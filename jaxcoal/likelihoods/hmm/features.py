@@ -5,8 +5,6 @@ about linear in the density of the coalescence time, and last the ratio of the t
 surrogate is sampled in `Survivals`, which are as good and far less work.
 """
 
-from collections.abc import Mapping
-from dataclasses import replace
 from types import ModuleType
 from typing import Self, TypeVar
 
@@ -16,9 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxcoal.likelihoods.hmm.chain import HiddenChain
+from jaxcoal.likelihoods.hmm.chain import Chain
 from jaxcoal.likelihoods.hmm.model import FULL_HAZARD, PairModel, Pieces, States
-from jaxcoal.likelihoods.hmm.real.flaws import FlawChanges, size_factors
 from jaxcoal.likelihoods.hmm.schedule import in_genome_order
 from jaxcoal.likelihoods.hmm.skipping import Skips
 
@@ -32,14 +29,12 @@ class Features(eqx.Module):
 
     Attributes:
         cell: (pieces,) the grid cell that holds each piece.
-        factors: (pieces,) on the size in each.
     """
 
     model: PairModel
     pieces: Pieces
     cell: np.ndarray
     mutation_rate: np.ndarray
-    factors: np.ndarray
 
     @classmethod
     def on(cls, model: PairModel, times: np.ndarray, mutation_rate: float) -> Self:
@@ -50,10 +45,10 @@ class Features(eqx.Module):
         state = np.searchsorted(boundaries, starts, side="right") - 1
         cell = np.searchsorted(times, starts * (1 + 1e-11), side="right") - 1
         pieces = Pieces(starts, np.eye(len(boundaries))[:, state])
-        return cls(model, pieces, cell, np.asarray(mutation_rate), np.ones(len(starts)))
+        return cls(model, pieces, cell, np.asarray(mutation_rate))
 
     def __call__(self, sizes: Array, recombination_rate: Array) -> Float[Array, " features"]:
-        waits = self.model.ploidy * jnp.asarray(sizes)[self.cell] * self.factors
+        waits = self.model.ploidy * jnp.asarray(sizes)[self.cell]
         hazards = jnp.diff(self.pieces.starts) / waits[:-1]
         mass, mean_time, below = self.model.integrate(self.pieces, hazards, waits[-1])
         moment = mass * mean_time * (self.mutation_rate * self.model.bin_size)
@@ -61,15 +56,6 @@ class Features(eqx.Module):
         return jnp.concatenate(
             [mass, moment, flux, (recombination_rate / self.mutation_rate)[None]]
         )
-
-    def flawed(self, rates: Mapping[str, np.ndarray]) -> tuple[Self, FlawChanges]:
-        """With the factors that these flaws put on N, and the map of other flaws' changes."""
-        starts = np.asarray(self.pieces.starts)
-        ages = np.asarray(self.model.ages(starts, self.mutation_rate))
-        widths = np.eye(self.cell[-1] + 1)[:, self.cell] * np.diff(starts, append=1.01 * starts[-1])
-        shares = widths / widths.sum(axis=1, keepdims=True)
-        changes = FlawChanges.near(rates, ages, shares, self.model.bin_size)
-        return replace(self, factors=np.asarray(size_factors(ages, rates))), changes
 
     def at(self, sizes: np.ndarray, recombination_rate: float) -> np.ndarray:
         """The same on the host."""
@@ -92,7 +78,7 @@ def block_scores(
 _evaluate = jax.jit(Features.__call__)
 
 
-def _chain_of(model: PairModel, point: Array) -> HiddenChain:
+def _chain_of(model: PairModel, point: Array) -> Chain:
     """The chain that any positive features, and the flaws after them, describe."""
     count = 3 * len(model.starts)
     (mass, moment, flux), ratio = point[:count].reshape(3, -1), point[count]

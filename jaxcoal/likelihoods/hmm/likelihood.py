@@ -22,7 +22,7 @@ from jaxcoal.likelihoods.hmm.features import Features, Survivals, block_scores
 from jaxcoal.likelihoods.hmm.linear import Sites
 from jaxcoal.likelihoods.hmm.maximise import maximise
 from jaxcoal.likelihoods.hmm.model import PairModel
-from jaxcoal.likelihoods.hmm.real.flaws import NAMES, flaw_priors
+from jaxcoal.likelihoods.hmm.real.flaws import NAMES, FlawChanges, flaw_priors, has_flaws, seen_rate
 from jaxcoal.likelihoods.hmm.schedule import STEPS_PER_BLOCK, pack
 from jaxcoal.likelihoods.hmm.sharding import split
 from jaxcoal.likelihoods.hmm.skipping import Skips
@@ -42,8 +42,8 @@ _CAPPED = (
 )
 _OLDEST = (
     "In a genome this long, collapsed duplications and an uneven mutation rate can raise N at the "
-    "oldest times severalfold, beyond the band. Do not read a rise there as history. --flaws "
-    "allows for them, but takes far longer and may not converge."
+    "oldest times severalfold, beyond the band. Do not read a rise there as history. A fit with "
+    "--flaws, under a prior, allows for them."
 )
 
 
@@ -54,6 +54,7 @@ class PairwiseSmcPrime(Likelihood):
         times: the starts of the grid's cells, if there is a grid.
         sites: called sites, or bins, summed over pairs.
         weight: the power to which the likelihood is raised; see `calibration`.
+        weight_with_flaws: the same, where it is called with flaws.
     """
 
     prime: ClassVar[bool] = True
@@ -66,6 +67,7 @@ class PairwiseSmcPrime(Likelihood):
     times: np.ndarray | None
     sites: np.ndarray
     weight: np.ndarray
+    weight_with_flaws: np.ndarray
 
     @classmethod
     def plan(
@@ -76,7 +78,7 @@ class PairwiseSmcPrime(Likelihood):
         recombination_rate: float | None = None,
         pattern: str | None = None,
         calibrated: bool | None = None,
-        max_evidence: float = calibration.MAX_EVIDENCE,
+        max_evidence: float | None = None,
         flaws: bool | None = None,
     ) -> Plan:
         """`pattern` groups intervals as psmc does, for the methods em (then the default) and ml.
@@ -97,18 +99,16 @@ class PairwiseSmcPrime(Likelihood):
         if flaws is None:
             flaws = not pattern and calibration.needs_flaws(data, hets)
         if flaws:
-            held = recombination_rate is not None
-            rough, priors = flaw_priors(plan.details["heterozygosity"], level=held)
+            rough, priors = flaw_priors(plan.details["heterozygosity"])
             citation, free = citation + _ALLOWING, {**plan.free_rates, **rough}
             plan = replace(plan, citation=citation, free_rates=free, free_priors=priors)
-        weight = calibration.capped_weight(hets, max_evidence)
-        if weight == 1 or not (calibrated is None or calibrated):
+        elif calibration.is_long(data, hets):
+            plan = replace(plan, warnings=(*plan.warnings, _OLDEST))
+        cap = calibration.evidence_cap(max_evidence, flaws)
+        if hets <= cap or not (calibrated is None or calibrated):
             return plan
-        tempered = f", with the likelihood tempered to {max_evidence:,.0f} heterozygous sites"
-        notes = (*plan.notes, _CAPPED.format(max_evidence))
-        is_exposed = not flaws and hets / pairs > max_evidence
-        warnings = (*plan.warnings, *[_OLDEST] * is_exposed)
-        return replace(plan, citation=citation + tempered, notes=notes, warnings=warnings)
+        tempered = f", with the likelihood tempered to {cap:,.0f} heterozygous sites"
+        return replace(plan, citation=citation + tempered, notes=(*plan.notes, _CAPPED.format(cap)))
 
     @classmethod
     def prepare(
@@ -120,7 +120,7 @@ class PairwiseSmcPrime(Likelihood):
         pattern: str | None = None,
         recursion: str | None = None,
         calibrated: bool | None = None,
-        max_evidence: float = calibration.MAX_EVIDENCE,
+        max_evidence: float | None = None,
     ) -> Self:
         """Digest the genomes.
 
@@ -135,10 +135,12 @@ class PairwiseSmcPrime(Likelihood):
         if states is None:
             states = len(parse_pattern(pattern)) + len(YOUNG) if pattern else STATES
         model, skips, weight = PairModel.of(data, depth, states, cls.prime), None, 1.0
+        caps = [1.0, 1.0]
         if grid is not None if calibrated is None else calibrated:
             if calibration.overlap(tracks) > 1:
                 skips, weight = _calibrated(model, depth, tracks)
-            weight = min(weight, calibration.capped_weight(count_hets(tracks), max_evidence))
+            hets = count_hets(tracks)
+            caps = [calibration.capped_weight(hets, max_evidence, each) for each in (False, True)]
         runs = runs_of(tracks)
         kind = choose(_RECURSIONS, recursion or _faster(runs, len(model.starts)), "recursion")
         return cls(
@@ -146,7 +148,8 @@ class PairwiseSmcPrime(Likelihood):
             recursion=skips if skips is not None and kind is Skips else kind.of(runs),
             times=None if grid is None else grid.times,
             sites=np.asarray(float(sum(track.sites for track in tracks))),
-            weight=np.asarray(weight),
+            weight=np.asarray(min(weight, caps[0])),
+            weight_with_flaws=np.asarray(min(weight, caps[1])),
         )
 
     def __call__(  # type: ignore[override]
@@ -158,7 +161,10 @@ class PairwiseSmcPrime(Likelihood):
         **flaws: Any,
     ) -> Float[Array, ""]:
         chain = self.model.chain(demography, mutation_rate, recombination_rate, **flaws)
-        return self.weight * self.recursion.log_likelihood(chain)
+        total = self._weight(flaws) * self.recursion.log_likelihood(chain)
+        if flaws and (oldest := self.model.oldest) is not None:
+            return total + oldest.log_agreement(demography, mutation_rate, flaws)
+        return total
 
     def sharded(self, mesh: Mesh) -> Self:
         if not isinstance(self.recursion, Skips):
@@ -166,16 +172,18 @@ class PairwiseSmcPrime(Likelihood):
         return replace(self, recursion=split(self.recursion, mesh))
 
     def events(self, log_size: np.ndarray, rates: Mapping[str, Any]) -> np.ndarray:
-        """Expected segments that coalesce in each cell, discounted as the likelihood is."""
+        """Expected segments that coalesce in each cell and inform N, discounted as usual."""
         assert self.times is not None
         waits, widths = self.model.ploidy * np.exp(log_size), np.diff(self.times)
         survival = np.exp(-np.append(0.0, np.cumsum(widths / waits[:-1])))
         # The integral of t over the density, from each start on, were that cell's size to last.
         moment = survival * (self.times + waits)
         moment[:-1] -= survival[1:] * (self.times[1:] + waits[:-1])
+        if has_flaws(rates) and (oldest := self.model.oldest) is not None:
+            moment[self.times * rates["mutation_rate"] >= oldest.starts[0] * (1 - 1e-9)] = 0.0
         visible = 4 / 3 if self.prime else 2
-        bases = self.weight * self.sites * self.model.bin_size
-        return np.asarray(visible * rates["recombination_rate"] * bases * moment)
+        bases = self._weight(rates) * self.sites * self.model.bin_size
+        return np.asarray(visible * seen_rate(rates["recombination_rate"], rates) * bases * moment)
 
     def approximate(self, log_size: np.ndarray, rates: Mapping[str, Any]) -> PairSurrogate:
         """See `PairSurrogate`."""
@@ -185,9 +193,9 @@ class PairwiseSmcPrime(Likelihood):
             )
         assert self.times is not None
         features, flaws = Features.on(self.model, self.times, float(rates["mutation_rate"])), None
-        if given := as_arrays({name: x for name, x in rates.items() if name in NAMES}):
-            features, flaws = features.flawed(given)
-        sizes, rate = np.exp(log_size), float(rates["recombination_rate"])
+        if has_flaws(rates):
+            flaws = FlawChanges.near(rates, self.model.oldest, self.model.bin_size)
+        sizes, rate = np.exp(log_size), float(seen_rate(rates["recombination_rate"], rates))
         point = features.at(sizes, rate)
         values = None if flaws is None else flaws.centre
         value, scores = block_scores(self.recursion, self.model, point, values)
@@ -195,7 +203,7 @@ class PairwiseSmcPrime(Likelihood):
         centre, own = survivals.translate(features, sizes, rate, scores[:, : len(point)])
         if flaws is not None:
             own = np.hstack([own, scores[:, len(point) :] * flaws.units])
-        return PairSurrogate.from_scores(survivals, centre, value, own, self.weight, flaws)
+        return PairSurrogate.from_scores(survivals, centre, value, own, self._weight(rates), flaws)
 
     def em_step(
         self,
@@ -210,6 +218,9 @@ class PairwiseSmcPrime(Likelihood):
         value, counts = _expected_counts(self.recursion, log_factors, log_size, rates)
         updated = maximise(log_factors, counts, log_size, rates, free, groups)
         return *updated, float(self.weight) * float(value)
+
+    def _weight(self, rates: Mapping[str, Any]) -> np.ndarray:
+        return self.weight_with_flaws if has_flaws(rates) else self.weight
 
 
 class PairwiseSmc(PairwiseSmcPrime):

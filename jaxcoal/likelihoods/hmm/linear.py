@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxcoal.likelihoods.hmm.chain import HiddenChain
+from jaxcoal.likelihoods.hmm.chain import Chain
 from jaxcoal.likelihoods.hmm.tracks import BREAK, Runs
 
 
@@ -32,7 +32,7 @@ class Sites(eqx.Module):
         return cls(runs.kinds, ends, isqrt(int(ends[-1])) + 1)
 
     @eqx.filter_jit
-    def log_likelihood(self, chain: HiddenChain) -> Float[Array, ""]:
+    def log_likelihood(self, chain: Chain) -> Float[Array, ""]:
         """The log-probability of all sites."""
         anything = jnp.ones_like(chain.differ)
         emissions = jnp.stack([jnp.exp(chain.log_same), chain.differ, anything, anything])

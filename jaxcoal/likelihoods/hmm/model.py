@@ -16,16 +16,15 @@ from jaxcoal.data.genomes import Genomes
 from jaxcoal.demography import Demography
 from jaxcoal.demography.base import exprel
 from jaxcoal.errors import InputError
-from jaxcoal.likelihoods.hmm.chain import HiddenChain
+from jaxcoal.likelihoods.hmm.chain import Chain, HiddenChain
 from jaxcoal.likelihoods.hmm.defaults import MOST_STATES, Depth
-from jaxcoal.likelihoods.hmm.real.flaws import NAMES, Flaws, size_factors
+from jaxcoal.likelihoods.hmm.real.flaws import NAMES, Flaws, seen_rate
 from jaxcoal.likelihoods.hmm.real.maps import Excess
+from jaxcoal.likelihoods.hmm.real.oldest import Oldest
 
 # Past this cumulative hazard (a survival of 1e-13) the hazard grows only logarithmically, so
 # that no state's probability underflows however small N is.
 FULL_HAZARD = 30.0
-# With flaws, a last state that starts past 4 `Depth.old` is 1.25 times as old as its start.
-_RARE, _LAST_AGE = 4.0, 1.25
 
 
 class Pieces(NamedTuple):
@@ -102,7 +101,7 @@ class PairModel(eqx.Module):
         mutation_rate: ArrayLike,
         recombination_rate: ArrayLike,
         **flaws: ArrayLike,
-    ) -> HiddenChain:
+    ) -> Chain:
         """The chain from one site, or bin, to the next. Rates are per base and unit of time.
 
         With any of the `flaws` that `flaws.NAMES` lists, it has `flaws.EXTRA_STATES` more states.
@@ -119,33 +118,28 @@ class PairModel(eqx.Module):
         hazards = jnp.diff(demography.intensity(pieces.starts)) / self.ploidy
         last_wait = self.ploidy * demography.size_at(pieces.starts[-1])
         if flaws:
-            factors = size_factors(self.ages(pieces.starts, mutation_rate), flaws)
-            hazards, last_wait = hazards / factors[:-1], last_wait * factors[-1]
+            recombination_rate = seen_rate(recombination_rate, flaws)
         states = self.integrate(pieces, hazards, last_wait)
         mutation, recombination = mutation_rate * self.bin_size, recombination_rate * self.bin_size
         values = Flaws.vector(flaws, self.bin_size) if flaws else None
         return self.chain_of(states, mutation, recombination, values)
 
-    def ages(self, times: ArrayLike, mutation_rate: ArrayLike) -> ArrayLike:
-        """The times in units of `Depth.old`."""
+    @property
+    def oldest(self) -> Oldest | None:
+        """The states that say nothing of N under flaws. None where a user gave their times."""
         assert self.depth is not None
-        return times * mutation_rate / self.depth[1]
+        return Oldest.of(self.starts, self.depth, self.ploidy) if self.scaled else None
 
     def chain_of(
         self, states: States, mutation: ArrayLike, recombination: ArrayLike, flaws: Array | None
-    ) -> HiddenChain:
+    ) -> Chain:
         """At rates per site (or bin), and with the `Flaws.values` if there are any."""
         recombination = recombination * self.pace
         if flaws is None:
             return states.chain(mutation, recombination)
         assert self.depth is not None
         ages, below = states.mean_time * mutation, states.below * recombination
-        if self.scaled:
-            # Left to N, the age of the last state would follow the duplications, and take N along.
-            held = _LAST_AGE * self.starts[-1] * self.bin_size
-            is_rare = self.starts[-1] > _RARE * self.depth[1]
-            ages = ages.at[-1].set(jnp.where(is_rare, held, ages[-1]))
-        flawed = Flaws(flaws, self.depth * self.bin_size, self.pace)
+        flawed = Flaws(flaws, self.depth, self.oldest, self.bin_size, self.pace)
         return flawed.chain(states.stationary, below, ages, recombination / mutation)
 
     def integrate(self, pieces: Pieces, hazards: Array, last_wait: Array) -> States:

@@ -11,7 +11,7 @@ import jax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, ArrayLike, Float, PyTree
 
-from jaxcoal.likelihoods.hmm.chain import HiddenChain
+from jaxcoal.likelihoods.hmm.chain import Chain
 from jaxcoal.likelihoods.hmm.skipping import Skips
 from jaxcoal.runtime.sharding import along, place
 
@@ -22,12 +22,12 @@ class SplitSkips(Skips):
     mesh: Mesh = eqx.field(static=True)
 
     @eqx.filter_jit
-    def log_likelihood(self, chain: HiddenChain) -> Float[Array, ""]:
+    def log_likelihood(self, chain: Chain) -> Float[Array, ""]:
         return self._whole(self._by_stretches().log_likelihood(chain))
 
     @eqx.filter_jit
     def block_scores(
-        self, make_chain: Callable[[Array], HiddenChain], parameters: ArrayLike
+        self, make_chain: Callable[[Array], Chain], parameters: ArrayLike
     ) -> tuple[Array, Array]:
         return self._whole(self._by_stretches().block_scores(make_chain, parameters))
 

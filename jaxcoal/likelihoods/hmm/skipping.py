@@ -12,7 +12,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxcoal.likelihoods.hmm import sweeps
-from jaxcoal.likelihoods.hmm.chain import HiddenChain
+from jaxcoal.likelihoods.hmm.chain import Chain
 from jaxcoal.likelihoods.hmm.schedule import Schedule, in_genome_order, pack
 from jaxcoal.likelihoods.hmm.spectrum import Spectrum
 from jaxcoal.likelihoods.hmm.sweeps import Vectors
@@ -33,13 +33,13 @@ class Skips(eqx.Module):
         return cls(pack(runs)[0])
 
     @eqx.filter_jit
-    def log_likelihood(self, chain: HiddenChain) -> Float[Array, ""]:
+    def log_likelihood(self, chain: Chain) -> Float[Array, ""]:
         """The log-probability of all sites."""
         return _log_likelihood(Spectrum.of(chain), self.schedule)
 
     @eqx.filter_jit
     def block_scores(
-        self, make_chain: Callable[[Array], HiddenChain], parameters: ArrayLike
+        self, make_chain: Callable[[Array], Chain], parameters: ArrayLike
     ) -> tuple[Float[Array, ""], Float[Array, "tiles blocks stretches p"]]:
         """The log-likelihood of `make_chain(parameters)`, and each block's part of its gradient."""
 
@@ -67,7 +67,7 @@ class Skips(eqx.Module):
 
     @eqx.filter_jit
     def posterior(
-        self, chain: HiddenChain
+        self, chain: Chain
     ) -> Float[Array, "tiles blocks rounds steps stretches d"]:
         """P(state) at the last site of each step, in float32."""
         spectrum = Spectrum.of(chain)
@@ -112,7 +112,7 @@ def _gradient(spectrum: Spectrum, rounds: Schedule, vectors: Vectors) -> Spectru
 
 
 def posteriors(
-    chain: HiddenChain, tracks: Sequence[Track], sites: Sequence[np.ndarray]
+    chain: Chain, tracks: Sequence[Track], sites: Sequence[np.ndarray]
 ) -> Iterator[np.ndarray]:
     """For each track, (sites, d) probabilities at its ascending `sites`, called or not."""
     steps = [len(t.hets) + len(t.called) + len(at) for t, at in zip(tracks, sites, strict=True)]

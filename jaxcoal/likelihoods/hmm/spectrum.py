@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxcoal.likelihoods.hmm.chain import HiddenChain
+from jaxcoal.likelihoods.hmm.chain import Chain
 
 
 class Spectrum(NamedTuple):
@@ -33,7 +33,7 @@ class Spectrum(NamedTuple):
     basis: Float[Array, "d d"]
 
     @classmethod
-    def of(cls, chain: HiddenChain) -> Self:
+    def of(cls, chain: Chain) -> Self:
         """Diagonalise. Operators have the identity taken off first, to keep all their digits."""
         root = jnp.sqrt(chain.stationary)
         change = chain.flux() / jnp.outer(root, root) + jnp.diag(jnp.expm1(chain.log_stay))

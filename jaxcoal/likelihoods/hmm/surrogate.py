@@ -16,7 +16,7 @@ from jaxtyping import Array, Float
 
 from jaxcoal.demography import PiecewiseConstant
 from jaxcoal.likelihoods.adjustable import Adjustable, Adjustment
-from jaxcoal.likelihoods.hmm.real.flaws import FlawChanges
+from jaxcoal.likelihoods.hmm.real.flaws import FlawChanges, seen_rate
 
 _LONE_BLOCKS = 256
 # Below this, log(1 + z) goes on as the parabola that touches it.
@@ -72,11 +72,11 @@ class PairSurrogate(Adjustable):
         mutation_rate: Any = None,
         **flaws: Any,
     ) -> Float[Array, ""]:
-        factors, of_flaws = (1.0, jnp.zeros(0)) if self.flaws is None else self.flaws(flaws)
-        features = self.features(demography.sizes * factors, recombination_rate)
+        of_flaws, agreement = (jnp.zeros(0), 0.0) if self.flaws is None else self.flaws(demography, flaws)
+        features = self.features(demography.sizes, seen_rate(recombination_rate, flaws))
         change = jnp.append(features / self.centre - 1, of_flaws)
         bulk = change @ (self.slope - self.curvature @ change / 2) + self.adjustment(change)
-        return self.weight * (self.value + bulk + _log1p(self.lone @ change).sum())
+        return self.weight * (self.value + bulk + _log1p(self.lone @ change).sum()) + agreement
 
 
 def _log1p(z: Array) -> Array:

@@ -1,32 +1,30 @@
 """What real genomes do and the SMC' does not, as nuisance parameters of the pairwise chain.
 
 False calls add to every state's chance of a heterozygous site. Runs of homozygosity and collapsed
-duplications are states of their own, which any state may enter. Hotspots and an uneven mutation
-rate change how long a segment of a given age seems to last, so each of the chain's two factors is
-bent by a cubic in log time. N(t) then rests on how common each age is, more than on its length.
-What these leave unexplained lands on the oldest segments, so the N that those show may be off by
-a factor, which only its prior and that of N(t) limit.
+duplications are states of their own, which any state may enter. Hotspots lengthen old segments;
+see `hotspots`. The oldest segments say little of N; see `oldest`.
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
-from numpyro.distributions import Distribution, Exponential, LogNormal, Normal
+from numpyro.distributions import Distribution, LogNormal
 
+from jaxcoal.demography import Demography
 from jaxcoal.demography.base import exprel
-from jaxcoal.likelihoods.hmm.chain import HiddenChain
+from jaxcoal.likelihoods.base import as_arrays
+from jaxcoal.likelihoods.hmm.chain import DenseChain, HiddenChain
+from jaxcoal.likelihoods.hmm.real.hotspots import clustered, seen_share
+from jaxcoal.likelihoods.hmm.real.oldest import ROUGH, Oldest, quarters
 
-# The first bend is a level, which is wanted only where the recombination rate is held.
-_BENDS = tuple(f"hotspot_bend_{index}" for index in range(7))
+_FALSE, _HOTSPOTS = "false_het_rate", "hotspot_size"
 _DUPLICATES = tuple(f"duplicated_share_{index}" for index in (1, 2, 3))
 _SHARES = ("inbreeding", *_DUPLICATES)
-_OF_CHAIN = ("false_het_rate", *_SHARES, *_BENDS)
-_BIASES = ("old_bias", "oldest_bias")
-NAMES = (*_OF_CHAIN, *_BIASES)
+NAMES = (_FALSE, _HOTSPOTS, *_SHARES, *ROUGH)
 
 # Heterozygous sites that were due in a run of homozygosity, and that a duplication holds.
 _RUN_HETS, _DUPLICATE_HETS = 2_000, 50
@@ -34,63 +32,54 @@ _RUN_HETS, _DUPLICATE_HETS = 2_000, 50
 _DUPLICATE_AGES = np.array([5.0, 11.0, 24.0])
 # They and the run of homozygosity precede the states of time.
 EXTRA_STATES = len(_SHARES)
+# The most chance of a step to an older state. Only a history that empties a state comes near it.
+_MOST_RISING = 0.3
 # A wider prior on a logarithm meets the likelihood as a wall, at which transitions diverge.
 _LOG_SD = 1.2
-_SDS = {_BENDS[0]: 0.3, **dict.fromkeys(_BENDS[1:], 0.15), "old_bias": 0.35}
-# Flaws only add to the oldest segments. A bias that could empty their states would strain the
-# surrogate.
-_MEAN_OLDEST_BIAS = 0.6
 
 
-def flaw_priors(
-    heterozygosity: float, level: bool
-) -> tuple[dict[str, float], dict[str, Distribution]]:
-    """Rough values and priors by name. `level` frees the overall rate of changing state."""
-    small = {"false_het_rate": 5e-4 * heterozygosity, "inbreeding": 3e-4}
-    small |= dict.fromkeys(_DUPLICATES, 5e-5)
-    sds = {name: sd for name, sd in _SDS.items() if level or name != _BENDS[0]}
-    priors: dict[str, Distribution] = {
-        **{
-            n: LogNormal(np.log(x), np.array(_LOG_SD), validate_args=False)
-            for n, x in small.items()
-        },
-        **{n: Normal(np.zeros(()), np.array(sd), validate_args=False) for n, sd in sds.items()},
-        "oldest_bias": Exponential(np.array(1 / _MEAN_OLDEST_BIAS), validate_args=False),
-    }
-    return small | dict.fromkeys(sds, 0.0) | {"oldest_bias": _MEAN_OLDEST_BIAS / 2}, priors
+def flaw_priors(heterozygosity: float) -> tuple[dict[str, float], dict[str, Distribution]]:
+    """Rough values and priors by name."""
+    rough = {_FALSE: 5e-4 * heterozygosity, _HOTSPOTS: 1.0, "inbreeding": 3e-4}
+    rough |= dict.fromkeys(_DUPLICATES, 5e-5) | ROUGH
+    sd = np.array(_LOG_SD)
+    return rough, {name: LogNormal(np.log(x), sd, validate_args=False) for name, x in rough.items()}
 
 
-def size_factors(ages: ArrayLike, rates: Mapping[str, ArrayLike]) -> Array:
-    """The N that segments show over the true one, at ages in units of `Depth.old`.
+def has_flaws(rates: Mapping[str, object]) -> bool:
+    """Whether any of them is among the rates."""
+    return not rates.keys().isdisjoint(NAMES)
 
-    The oldest are as rare as duplications and look like them, so they say almost nothing of N.
-    """
-    old, oldest = (rates.get(name, 0.0) for name in _BIASES)
-    ages = jnp.asarray(ages)
-    return jnp.exp(old * jnp.log2(jnp.clip(ages / 2, 1.0, 2.0)) + oldest * (ages > 3.8))
+
+def seen_rate(recombination_rate: ArrayLike, rates: Mapping[str, ArrayLike]) -> Array:
+    """The rate that a typical segment shows, which the data fix far better than the mean."""
+    return recombination_rate * seen_share(rates.get(_HOTSPOTS, 0.0))
 
 
 class Flaws(NamedTuple):
     """The flaws as numbers in which the log-likelihood is nearly quadratic, and their scale.
 
     Attributes:
-        values: those of `NAMES` that act on the chain.
-        depth: the fields of a `Depth`, times the bases in a site.
+        values: in the order of `NAMES`, but with `quarters` for the oldest states.
+        depth: the fields of a `Depth`.
+        oldest: the states that say nothing of N, if there are any.
         pace: the share of the chain's steps that cross a site of the genome; see `maps`.
     """
 
     values: Float[Array, " flaws"]
-    depth: Float[Array | np.ndarray, "2"]
+    depth: np.ndarray
+    oldest: Oldest | None
+    bin_size: int
     pace: ArrayLike
 
     @staticmethod
     def vector(rates: Mapping[str, ArrayLike], bin_size: int) -> Float[Array, " flaws"]:
         """`values`, per site or bin. A flaw that is not named is all but absent."""
-        absent = dict.fromkeys(_OF_CHAIN, 0.0) | dict.fromkeys(_SHARES, 1e-12)
+        absent = {_FALSE: 0.0, _HOTSPOTS: 0.0} | dict.fromkeys(_SHARES, 1e-12)
         false, *others = (jnp.asarray(rates.get(name, x)) for name, x in absent.items())
-        return jnp.stack([false * bin_size, *others])
+        return jnp.stack([false * bin_size, *others, *quarters(rates)])
 
-    def chain(self, stationary: Array, below: Array, ages: Array, ratio: ArrayLike) -> HiddenChain:
+    def chain(self, stationary: Array, below: Array, ages: Array, ratio: ArrayLike) -> DenseChain:
         """The plain chain's states, after `EXTRA_STATES` others.
 
         Args:
@@ -98,23 +87,23 @@ class Flaws(NamedTuple):
             ages: (d,) mean times, multiplied by the mutation rate per site.
             ratio: of the recombination rate to the mutation rate.
         """
-        false, odds, bends = jnp.split(self.values, [1, 1 + EXTRA_STATES])
-        mean, old = self.depth
-        # Each cubic is centred on the typical age at its end of a move between states.
-        place = jnp.log(ages / old + 0.01)
-        younger = jnp.exp(bends[0] + bends[1:4] @ _cubic((place + 1.2) / 1.3))
-        older = jnp.exp(bends[4:] @ _cubic(place))
-        above = stationary * older * exprel(-2 * ratio * ages * younger * older)
+        (false, hotspots), odds, oldest = jnp.split(self.values, [2, 2 + EXTRA_STATES])
+        mean, old = self.depth * self.bin_size
+        if self.oldest is not None:
+            states = (stationary, below, ages)
+            stationary, below, ages = self.oldest.freed(states, oldest, ratio, self.bin_size)
+        above = stationary * exprel(-2 * ratio * ages)
+        rising = below * jnp.cumsum(above[::-1])[::-1] / stationary
+        below = below / (1 + (rising / _MOST_RISING) ** 4) ** 0.25
+        plain = HiddenChain.of(stationary, below, above, ages).flux()
+        moves = clustered(plain, stationary, hotspots, ratio * old)
 
         duplicates, run = 2 * old * _DUPLICATE_AGES, 2 * mean / _RUN_HETS
         leaving = jnp.append(run, -jnp.expm1(-duplicates) / _DUPLICATE_HETS) * self.pace
-        total = 1 + odds.sum()
-        return HiddenChain.of(
-            jnp.append(odds, stationary) / total,
-            jnp.append(odds * leaving / above.sum(), below * younger) / total,
-            jnp.append(odds, above),
-            jnp.concatenate([run[None], duplicates, 2 * ages]) + false,
-        )
+        exits = jnp.outer(odds * leaving, stationary)
+        moves = jnp.block([[jnp.zeros((EXTRA_STATES, EXTRA_STATES)), exits], [exits.T, moves]])
+        total, mutations = 1 + odds.sum(), jnp.concatenate([run[None], duplicates, 2 * ages])
+        return DenseChain.of(jnp.append(odds, stationary) / total, moves / total, mutations + false)
 
 
 class FlawChanges(eqx.Module):
@@ -122,41 +111,31 @@ class FlawChanges(eqx.Module):
 
     Attributes:
         centre, units: the `Flaws.values` there, and what their changes are counted in.
-        ages, shares: (pieces,) in units of `Depth.old`, and their (cells, pieces) shares of each
-            cell's width.
-        hazards: (cells,) the factor on each cell's hazard there.
+        oldest, mutation_rate: those of the exact likelihood.
     """
 
     centre: np.ndarray
     units: np.ndarray
-    ages: np.ndarray
-    shares: np.ndarray
-    hazards: np.ndarray
+    oldest: Oldest | None
+    mutation_rate: np.ndarray
     bin_size: int = eqx.field(static=True)
 
     @classmethod
-    def near(
-        cls, rates: Mapping[str, ArrayLike], ages: np.ndarray, shares: np.ndarray, bin_size: int
-    ) -> Self:
-        """The changes of rates and shares are relative ones."""
-        centre = np.asarray(_vector(dict(rates), bin_size))
-        relative = (np.arange(len(centre)) < len(_OF_CHAIN) - len(_BENDS)) & (centre > 0)
-        hazards = shares @ (1 / np.asarray(size_factors(ages, rates)))
-        return cls(centre, np.where(relative, centre, 1.0), ages, shares, hazards, bin_size)
+    def near(cls, rates: Mapping[str, ArrayLike], oldest: Oldest | None, bin_size: int) -> Self:
+        """The changes are relative ones, but for flaws that are absent."""
+        centre = np.asarray(_vector(as_arrays(rates), bin_size))
+        units, mutation_rate = np.where(centre > 0, centre, 1.0), np.asarray(rates["mutation_rate"])
+        return cls(centre, units, oldest, mutation_rate, bin_size)
 
-    def __call__(self, rates: Mapping[str, ArrayLike]) -> tuple[Array, Array]:
-        """The (cells,) factors on N, and the (flaws,) changes."""
-        factors = self.hazards / (self.shares @ (1 / size_factors(self.ages, rates)))
-        return factors, (Flaws.vector(rates, self.bin_size) - self.centre) / self.units
+    def __call__(self, demography: Demography, rates: Mapping[str, ArrayLike]) -> tuple[Array, Any]:
+        """The (flaws,) changes, and the `Oldest.log_agreement`."""
+        changes = (Flaws.vector(rates, self.bin_size) - self.centre) / self.units
+        if self.oldest is None:
+            return changes, 0.0
+        return changes, self.oldest.log_agreement(demography, self.mutation_rate, rates)
 
 
 _vector = eqx.filter_jit(Flaws.vector)
-
-
-def _cubic(z: Array) -> Float[Array, "3 d"]:
-    """Hermite's polynomials, which level off so that the rarest ages are not bent the most."""
-    z = 2.5 * jnp.tanh(z / 2.5)
-    return jnp.stack([z, (z**2 - 1) / 2**0.5, (z**3 - 3 * z) / 6**0.5])
 
 
 def among_times(probabilities: np.ndarray, stationary: np.ndarray) -> np.ndarray:
