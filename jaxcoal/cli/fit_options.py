@@ -62,7 +62,7 @@ MODEL = [
         ["--flaws/--no-flaws"],
         default=None,
         help="Genomes: allow for false calls, hotspots, duplications and inbreeding. "
-        "Default: only if duplications show.",
+        "Default: in long genomes, or if duplications show.",
     ),
     option("--dispersion", POSITIVE, "Spectrum: variance of a count over its mean. 1 if unlinked."),
     option("--mutation-matrix", "TEXT", "diCal: jukes-cantor, infinite-sites or 16 rates."),

@@ -4,6 +4,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxcoal.data.base import Alert
 from jaxcoal.demography import PiecewiseConstant
 from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.problem import Problem
@@ -13,6 +14,14 @@ from jaxcoal.runtime.compilation import compiled
 from jaxcoal.runtime.settings import Settings
 
 _DRAWS = 64
+# The root mean square residual, in standard deviations. Under one population it is below 1.
+_MOST_MISFIT = 2.0
+_AT_ODDS = (
+    "No history of one population explains both the frequency spectrum and the pairs: the fitted "
+    "spectrum is off by {:.1f} standard deviations. Admixture, structure and selection do this, as "
+    "do false or missing rare variants. The curve may then swing falsely, beyond its band. Compare "
+    "a fit with --likelihood hmm, which leaves the spectrum out."
+)
 
 
 def add_fitted_spectrum(estimate: Estimate, problem: Problem, settings: Settings) -> None:
@@ -34,7 +43,12 @@ def add_fitted_spectrum(estimate: Estimate, problem: Problem, settings: Settings
     expected = np.asarray(compiled(_expected, settings)(spectrum, problem.knots, log_size, rates))
     if spectrum is not likelihood:  # only the shape was fitted
         expected = expected * sum(observed["observed"]) / expected.sum(axis=1, keepdims=True)
-    estimate.details["spectrum"] = observed | {"fitted": np.median(expected, axis=0).tolist()}
+    fitted = np.median(expected, axis=0)
+    estimate.details["spectrum"] = observed | {"fitted": fitted.tolist()}
+    misfit = np.sqrt(np.mean((np.log(observed["observed"] / fitted) / observed["sd"]) ** 2))
+    # A history of a few parameters may simply be too stiff.
+    if spectrum is not likelihood and problem.findings.on_grid and misfit > _MOST_MISFIT:
+        estimate.warnings.append(Alert(_AT_ODDS.format(misfit), "Spectrum and pairs disagree"))
 
 
 def _expected(

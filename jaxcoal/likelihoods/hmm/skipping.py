@@ -66,9 +66,7 @@ class Skips(eqx.Module):
         return sweeps.forward_backward(spectrum, self.schedule, collect)
 
     @eqx.filter_jit
-    def posterior(
-        self, chain: Chain
-    ) -> Float[Array, "tiles blocks rounds steps stretches d"]:
+    def posterior(self, chain: Chain) -> Float[Array, "tiles blocks rounds steps stretches d"]:
         """P(state) at the last site of each step, in float32."""
         spectrum = Spectrum.of(chain)
 

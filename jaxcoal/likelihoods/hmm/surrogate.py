@@ -72,7 +72,9 @@ class PairSurrogate(Adjustable):
         mutation_rate: Any = None,
         **flaws: Any,
     ) -> Float[Array, ""]:
-        of_flaws, agreement = (jnp.zeros(0), 0.0) if self.flaws is None else self.flaws(demography, flaws)
+        of_flaws, agreement = (
+            (jnp.zeros(0), 0.0) if self.flaws is None else self.flaws(demography, flaws)
+        )
         features = self.features(demography.sizes, seen_rate(recombination_rate, flaws))
         change = jnp.append(features / self.centre - 1, of_flaws)
         bulk = change @ (self.slope - self.curvature @ change / 2) + self.adjustment(change)

@@ -5,12 +5,16 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpyro import handlers
+from scipy import stats
+from scipy.integrate import quad_vec
+from scipy.linalg import expm
 
 import jaxcoal
 from jaxcoal.errors import InputError
 from jaxcoal.fitting.choices import Choices, decide
 from jaxcoal.likelihoods.hmm import PairwiseSmcPrime
 from jaxcoal.likelihoods.hmm.real.flaws import EXTRA_STATES, NAMES, among_times
+from jaxcoal.likelihoods.hmm.real.hotspots import clustered, seen_share
 from tests.reference import hmm as reference
 
 HISTORY = jaxcoal.PiecewiseConstant([0, 3_000], [8e3, 1.5e4])
@@ -18,7 +22,7 @@ RATES = {"mutation_rate": 1.25e-8, "recombination_rate": 1e-8}
 FLAWS = dict(
     zip(
         NAMES,
-        [2e-5, 0.02, 2e-3, 7e-4, 3e-4, -0.3, -0.5, 0.2, 0.1, 0.3, -0.1, 0.2, 0.4, -0.5],
+        [2e-5, 3.0, 0.02, 2e-3, 7e-4, 3e-4, 0.015, 0.3, 0.2, 0.1],
         strict=True,
     )
 )
@@ -63,10 +67,47 @@ def test_the_flawed_chain_is_stationary_and_has_the_dense_likelihood(letters, li
 
 def test_false_calls_add_to_the_plain_emissions_and_change_nothing_else(likelihood):
     plain, false = (chain_of(likelihood.model, x) for x in ({}, {"false_het_rate": 2e-5}))
-    times = slice(EXTRA_STATES, -1)  # the last state's age is held
-    np.testing.assert_allclose(false.log_same[times], plain.log_same[:-1] - 100 * 2e-5)
-    np.testing.assert_allclose(false.flux()[times, times], plain.flux()[:-1, :-1])
-    np.testing.assert_allclose(false.stationary[EXTRA_STATES:], plain.stationary)
+    young, times = slice(-4), slice(EXTRA_STATES, -4)
+    np.testing.assert_allclose(false.log_same[times], plain.log_same[young] - 100 * 2e-5)
+    factor = false.stationary[times] / plain.stationary[young]
+    np.testing.assert_allclose(factor, factor[0])
+    moves = factor[0] * plain.flux()[young, young]
+    np.testing.assert_allclose(false.flux()[times, times], moves, rtol=1e-3)
+
+
+@pytest.mark.parametrize("size", [0.3, 8.0])
+def test_hotspots_average_the_plain_chain_over_a_gamma_genetic_length(likelihood, size):
+    chain, typical, sites = chain_of(likelihood.model, {}), 0.05, 400
+    stationary = np.asarray(chain.stationary)
+
+    def generator(flux):
+        return (flux - np.diag(flux.sum(axis=1))) / stationary[:, None]
+
+    plain, jump = generator(np.asarray(chain.flux())), size / typical
+    lengths = stats.gamma(sites / jump / float(seen_share(size)), scale=jump)
+    average = quad_vec(lambda x: lengths.pdf(x) * expm(x * plain), 0, lengths.isf(1e-12))[0]
+    hot = generator(np.asarray(clustered(chain.flux(), chain.stationary, size, typical)))
+    np.testing.assert_allclose(expm(sites * hot), average, atol=1e-7)
+
+
+def test_the_oldest_sizes_say_nothing_but_the_level_is_bounded(likelihood):
+    cut = likelihood.model.oldest.starts[0] / RATES["mutation_rate"]
+
+    @jax.jit
+    def value(level, oldest):
+        history = jaxcoal.PiecewiseConstant(jnp.array([0, cut]), jnp.array([level, oldest]))
+        return likelihood(history, **RATES, **FLAWS)
+
+    assert value(1.2e4, 1e3) == pytest.approx(float(value(1.2e4, 1e6)), rel=1e-12)
+    agreement = likelihood.model.oldest.log_agreement
+    small, fair, large = (
+        agreement(jaxcoal.Constant(size), RATES["mutation_rate"], FLAWS) for size in (1e2, 1e4, 1e6)
+    )
+    assert -5 < small < fair and large < -100
+    # States that such a history empties must not break the chain.
+    assert np.isfinite(value(3e2, 3e2))
+    events = likelihood.events(np.full(len(likelihood.times), np.log(1e4)), RATES | FLAWS)
+    np.testing.assert_array_equal(events > 0, likelihood.times < 0.999 * cut)
 
 
 def test_the_surrogate_has_the_exact_value_and_slope_in_every_flaw(likelihood):
@@ -105,11 +146,16 @@ def test_only_fits_with_a_prior_allow_for_flaws(letters, choices, flawed):
     assert ("false_het_rate" in rates) == flawed and (len(rates) > 1) == flawed
 
 
-def test_a_long_genome_without_its_flaws_draws_a_warning(data, letters):
+def test_a_long_genome_has_its_flaws_and_more_weight_or_else_a_warning(data, letters):
     assert "false_het_rate" not in PairwiseSmcPrime.plan(data).free_rates
     long = reference.genomes(letters * (1 + 100_000 // letters.count("K")), bin_size=100)
-    assert "oldest times" in PairwiseSmcPrime.plan(long).warnings[-1]
-    assert not PairwiseSmcPrime.plan(long, flaws=True).warnings
+    plan = PairwiseSmcPrime.plan(long)
+    assert "false_het_rate" in plan.free_rates and not plan.warnings
+    for limit in (None, 1e9):
+        plain = PairwiseSmcPrime.plan(long, flaws=False, max_evidence=limit)
+        assert "oldest times" in plain.warnings[-1]
+    prepared = PairwiseSmcPrime.prepare(long, plan.grid)
+    assert prepared.weight < prepared.weight_with_flaws == 1
 
 
 @pytest.mark.parametrize("choice", [{"method": "em"}, {"pattern": "4+2*2+4"}])

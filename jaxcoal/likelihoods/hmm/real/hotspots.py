@@ -24,7 +24,7 @@ def seen_share(size: ArrayLike) -> Array:
 def clustered(
     flux: Float[Array, "d d"], stationary: Float[Array, " d"], size: ArrayLike, typical: ArrayLike
 ) -> Float[Array, "d d"]:
-    """The `HiddenChain.flux` under hotspots, scaled to leave the `typical` rate of decay as it is."""
+    """The `HiddenChain.flux` under hotspots, scaled to keep the `typical` rate of decay."""
     root = jnp.sqrt(stationary)
     weights = jnp.outer(root, root)
     decay, vectors = eigh(jnp.diag(flux.sum(axis=1) / stationary) - flux / weights)
