@@ -20,6 +20,9 @@ PRIORS = (
     "constant",
     "exponential",
     "logistic",
+    "gene-flow",
+    "split",
+    "split-migration",
 )
 
 OUTPUT = [

@@ -18,6 +18,8 @@ T = TypeVar("T")
 
 def batch_shape(demography: Demography) -> tuple[int, ...]:
     """() for one history."""
+    if not isinstance(demography, Demography):  # two populations come one history at a time
+        return ()
     arrays = filter(eqx.is_array, jax.tree.leaves(demography))
     shapes = [each.shape[: each.ndim - demography.event_ndim] for each in arrays]
     if not any(shapes) or isinstance(demography, SizeFunction):

@@ -9,6 +9,10 @@ from jaxtyping import Array, ArrayLike
 
 from jaxcoal.demography.base import Demography
 from jaxcoal.demography.batches import batch_shape, map_batch
+from jaxcoal.demography.two_populations import TwoPopulations
+
+# The names under which a result keeps the fields of a `TwoPopulations`.
+EPOCHS = ("epoch_start", "epoch_size", "epoch_migration", "ancestor_time")
 
 
 class Histories(NamedTuple):
@@ -16,10 +20,25 @@ class Histories(NamedTuple):
 
     Attributes:
         names: of every history, in order; none if there is only one.
+        joint: the two populations, if the parts are their sizes.
     """
 
     parts: tuple[Demography, ...]
     names: tuple[str, ...] = ()
+    joint: TwoPopulations | None = None
+
+    @classmethod
+    def of_two(cls, joint: TwoPopulations, names: tuple[str, ...]) -> "Histories":
+        """The sizes of each."""
+        return cls((joint.population(0), joint.population(1)), names, joint)
+
+    def epochs(self) -> dict[str, Array]:
+        """The fields of `joint`, by their names in a result."""
+        if (joint := self.joint) is None:
+            return {}
+        migration = jnp.broadcast_to(joint.migration, joint.sizes.shape)
+        fields = zip(EPOCHS, (joint.times, joint.sizes, migration, joint.ancestor_time), strict=True)
+        return {name: jnp.asarray(x) for name, x in fields if x is not None}
 
     def map(self, function: Callable[[Demography], ArrayLike]) -> Array:
         """`function` of each history. With names, the results lie along a first axis."""

@@ -12,7 +12,7 @@ from jaxcoal.demography import Demography, Grid
 from jaxcoal.errors import InputError
 from jaxcoal.fitting.side_data import with_side_data
 from jaxcoal.inference.method import Method, method_named
-from jaxcoal.inference.posterior.inspection import Findings, Use, inspect
+from jaxcoal.inference.posterior.inspection import Findings, Labels, Use, inspect
 from jaxcoal.inference.problem import Problem
 from jaxcoal.likelihoods import Likelihood, Plan, find_likelihood, preferred_likelihood
 from jaxcoal.models import PRIORS, Dataset, Flat, Prior
@@ -67,6 +67,8 @@ def decide(data: Data, choices: Choices, settings: Settings | None = None) -> De
         data = replace(data, datasets=datasets) if isinstance(data, Combined) else data
     plan = joint_plan(data) if isinstance(data, Combined) else datasets[""].plan
     kind = named or method_named(plan.method)
+    if any(each.family.populations == 2 for each in datasets.values()):
+        _check_two_populations(data, choices, kind)
     model = _model(data, choices, plan, kind)
     grid = _grid(
         choices, plan.grid if kind.smooths or not model.prior.on_grid else plan.coarse_grid
@@ -97,6 +99,22 @@ def decide(data: Data, choices: Choices, settings: Settings | None = None) -> De
     names = dict.fromkeys(each.likelihood for each in datasets.values())
     likelihood = "none" if kind.family else " + ".join(names)
     return Decision(problem, likelihood, kind(**accepted(kind, choices.options)))
+
+
+def _check_two_populations(data: Data, choices: Choices, method: type[Method]) -> None:
+    is_own = choices.model is not None or callable(choices.prior)
+    unfit = {
+        "other data sets": isinstance(data, Combined),
+        "covariates": choices.covariates is not None,
+        "preferential sampling": choices.preferential,
+        "--grid, as their cells move with the split": choices.grid is not None and not is_own,
+        f"the method {method.name}": not (method.runs_model and (method.smooths or is_own)),
+    }
+    for what in (name for name, is_given in unfit.items() if is_given):
+        raise InputError(
+            f"two populations cannot be fitted with {what}",
+            "Leave that out, or fit one population with --population NAME.",
+        )
 
 
 def _named_method(choices: Choices) -> tuple[type[Method] | None, Choices]:
@@ -139,13 +157,14 @@ def _declared(prior: Prior, datasets: Mapping[str, Dataset]) -> Findings:
     uses = {
         name: Use(
             on_grid=prior.on_grid,
-            history=0,
+            history=None if each.plan.populations else 0,
             rates=each.known_rates | {n: x.rough for n, x in each.unknown_rates.items()},
             varying=tuple(each.unknown_rates),
         )
         for name, each in datasets.items()
     }
-    return Findings(uses=uses, on_grid=prior.on_grid)
+    names = tuple(name for each in datasets.values() for name in each.plan.populations)
+    return Findings(uses=uses, on_grid=prior.on_grid, labels=Labels(names))
 
 
 def _inspected(problem: Problem, settings: Settings) -> Problem:

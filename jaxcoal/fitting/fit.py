@@ -22,6 +22,7 @@ from jaxcoal.fitting.pooling import common_grid, pool
 from jaxcoal.fitting.record import assemble, standing, suspects
 from jaxcoal.fitting.routes.fallback import with_fallback
 from jaxcoal.fitting.routes.inferred_trees import by_genotypes
+from jaxcoal.fitting.routes.two_populations import chosen_data
 from jaxcoal.fitting.solving import solve
 from jaxcoal.fitting.summaries import Summaries
 from jaxcoal.inference.estimate import Estimate
@@ -174,7 +175,7 @@ def fit(
         options={name: arguments[name] for name in OPTIONS if arguments[name] is not None},
     )
     summaries = Summaries(growth_window, bool(marginal_likelihood), shuffle_dates)
-    began, data = time.perf_counter(), as_data(data)
+    began, data = time.perf_counter(), chosen_data(as_data(data), choices)
     if table := checksums_of([], [covariates]):
         data = replace(data, sources=(*data.sources, *table))
     if checkpoint is not None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from jaxcoal.demography import Grid
 from jaxcoal.fitting.choices import Decision
+from jaxcoal.fitting.routes.two_populations import add_curves
 from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.posterior.target import public_name
 from jaxcoal.inference.problem import Problem
@@ -19,6 +20,8 @@ def solve(decision: Decision, settings: Settings) -> Estimate:
     problem, method = decision.problem, decision.method
     estimate = method.run(problem, settings)
     estimate.warnings += _unused(problem)
+    if problem.plan.populations:
+        add_curves(estimate, problem, settings)
     if estimate.diverges:
         diverging = estimate.stats["diverging"]
         estimate.warnings.append(

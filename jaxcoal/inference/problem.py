@@ -53,7 +53,7 @@ class Problem:
     @cached_property
     def frame(self) -> Frame:
         """What a prior needs to know of the data: `prior(frame)` draws a demography."""
-        return Frame.of(self.grid, self.plan.size, self.plan.change, self.plan.unseen)
+        return Frame.of_plan(self.plan, self.grid)
 
     @cached_property
     def likelihoods(self) -> dict[str, Likelihood]:

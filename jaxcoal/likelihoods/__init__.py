@@ -7,10 +7,10 @@ from typing import Any
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxcoal.data import Data, PosteriorSample
-from jaxcoal.demography import Demography
+from jaxcoal.demography import Demography, TwoPopulations
 from jaxcoal.demography.batches import single
 from jaxcoal.errors import InputError
-from jaxcoal.likelihoods.base import Likelihood, Plan
+from jaxcoal.likelihoods.base import Likelihood, Plan, check_populations
 from jaxcoal.likelihoods.precision import warn_if_float32
 from jaxcoal.options import accepted, choose
 
@@ -34,6 +34,8 @@ LIKELIHOODS = {
         "hmm_smc": "jaxcoal.likelihoods.hmm:PairwiseSmc",
         "dical": "jaxcoal.likelihoods.dical:Dical",
     },
+    "two-population-genomes": {"cross_hmm": "jaxcoal.likelihoods.populations:CrossHmm"},
+    "two-population-trees": {"pair_times": "jaxcoal.likelihoods.populations:PairTimes"},
     "spectrum": {"spectrum": "jaxcoal.likelihoods.frequencies:AlleleFrequencies"},
     "haplotypes": {
         "tajima": "jaxcoal.likelihoods.tajima:Tajima",
@@ -75,7 +77,7 @@ def preferred_likelihood(data: Data, options: Mapping[str, object]) -> str | Non
 
 
 def log_likelihood(
-    demography: Demography,
+    demography: Demography | TwoPopulations,
     data: Data,
     *,
     likelihood: str | type[Likelihood] | None = None,
@@ -95,8 +97,9 @@ def log_likelihood(
     """
     warn_if_float32()
     _, family = find_likelihood(data, likelihood)
+    check_populations(demography, family.populations)
     host_options = accepted(family.prepare, options)
     rates: dict[str, Any] = {name: x for name, x in options.items() if name not in host_options}
     given = {"mutation_rate": mutation_rate, "recombination_rate": recombination_rate}
     rates |= {name: rate for name, rate in given.items() if rate is not None}
-    return family.prepare(data, None, **host_options)(single(demography), **rates)
+    return family.prepare(data, None, **host_options)(single(demography), **rates)  # type: ignore[arg-type]

@@ -12,7 +12,8 @@ from jax.sharding import Mesh
 from jaxtyping import Array, ArrayLike, Float
 from numpyro.distributions import Distribution
 
-from jaxcoal.demography import Demography, Grid
+from jaxcoal.demography import Demography, Grid, TwoPopulations
+from jaxcoal.errors import InputError
 from jaxcoal.genealogy.base import LatentGenealogy, Rates
 from jaxcoal.genealogy.hosted import HostGenealogy
 
@@ -29,6 +30,7 @@ class Plan:
         citation: the source of the model, for the report's methods paragraph.
         prior, method: names in their registries.
         change: multiplies the prior mean of the smoothing scale.
+        populations, split: the names of two populations, and roughly when they parted.
         known_rates: rates passed to the likelihood as they are.
         free_rates: rates to estimate, each with a rough value.
         free_priors: the priors of those free rates for which the vague default will not do.
@@ -46,6 +48,8 @@ class Plan:
     prior: str = "brownian"
     method: str = "nuts"
     change: float = 1.0
+    populations: tuple[str, ...] = ()
+    split: float = 0.0
     known_rates: Mapping[str, Any] = field(default_factory=dict)
     free_rates: Mapping[str, float] = field(default_factory=dict)
     free_priors: Mapping[str, Distribution] = field(default_factory=dict)
@@ -92,6 +96,8 @@ class Likelihood(eqx.Module):
     as arguments, so data sets of one shape share one program.
     """
 
+    # 2 if it takes a `TwoPopulations` in place of a `Demography`, as does its `approximate`.
+    populations: ClassVar[int] = 1
     # The genealogy that a sampler must carry, if the data have no density given N(t) alone.
     latent: ClassVar[type[LatentGenealogy | HostGenealogy] | None] = None
     # Whether it holds known coalescent times, so that it jumps when a jump in N passes one.
@@ -198,6 +204,22 @@ class Placeholder(Likelihood):
 
     def __call__(self, demography: Demography, **rates: ArrayLike) -> Float[Array, ""]:
         return jnp.asarray(self.zero)
+
+
+def check_populations(demography: object, count: int) -> None:
+    """Refuse a demography of one population for data of two, and the reverse."""
+    if count == 2 and not isinstance(demography, TwoPopulations):
+        raise InputError(
+            "the data are of two populations, and the demography is of one",
+            "Use the prior gene-flow, split or split-migration, or a jaxcoal.TwoPopulations. "
+            "--population NAME fits one alone.",
+        )
+    if count != 2 and isinstance(demography, TwoPopulations):
+        raise InputError(
+            "the demography is of two populations, and the data are of one",
+            "Label the samples with --populations FILE, or name two of a tree sequence's own "
+            "with --population A,B.",
+        )
 
 
 def as_arrays(rates: Rates) -> dict[str, np.ndarray]:

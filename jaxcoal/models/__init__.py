@@ -7,6 +7,7 @@ from jaxcoal.models.observing import observe
 from jaxcoal.models.prepared import prepare
 from jaxcoal.models.priors.demes_model import DemesModel, TwoDemesModel
 from jaxcoal.models.priors.parametric import ConstantSize, ExponentialGrowth, LogisticGrowth
+from jaxcoal.models.priors.populations import GeneFlow, Split, SplitWithMigration
 from jaxcoal.models.priors.smoothing import (
     Brownian,
     IntegratedBrownian,
@@ -27,6 +28,7 @@ __all__ = [
     "ExponentialGrowth",
     "Flat",
     "Frame",
+    "GeneFlow",
     "IntegratedBrownian",
     "LogisticGrowth",
     "OrnsteinUhlenbeck",
@@ -34,6 +36,8 @@ __all__ = [
     "Prior",
     "Rugged",
     "Skygrid",
+    "Split",
+    "SplitWithMigration",
     "StudentSteps",
     "Trend",
     "TwoDemesModel",
@@ -55,5 +59,8 @@ PRIORS: dict[str, type[Prior]] = {
         ConstantSize,
         ExponentialGrowth,
         LogisticGrowth,
+        GeneFlow,
+        Split,
+        SplitWithMigration,
     )
 }

@@ -1,6 +1,6 @@
 """The interface of a prior on N(t)."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, ClassVar, Self
 
 import equinox as eqx
@@ -11,6 +11,7 @@ import numpyro.distributions as dist
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxcoal.demography import Demography, Grid, PiecewiseConstant
+from jaxcoal.likelihoods import Plan
 
 # Standard deviation of the level of log N about the rough size: a factor of 150 either way.
 LEVEL_SD = 5.0
@@ -26,6 +27,7 @@ class Frame(eqx.Module):
     """The scales of a data set, which keep a prior free of the time unit.
 
     Attributes:
+        populations, split: the names of two populations, and roughly when they parted.
         times: starts of the grid's cells.
         end: the end of the period of interest.
         log_size: the log of a rough constant N.
@@ -33,6 +35,8 @@ class Frame(eqx.Module):
         unseen: the time before which the sample has too few mergers to show N; see `Rugged`.
     """
 
+    populations: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
+    split: Any = eqx.field(default=None, kw_only=True)
     times: Float[Array, " cells"]
     end: Float[Array, ""]
     log_size: Float[Array, ""]
@@ -46,6 +50,12 @@ class Frame(eqx.Module):
         arrays: Any = map(np.asarray, values)
         return cls(*arrays)
 
+    @classmethod
+    def of_plan(cls, plan: Plan, grid: Grid, share: float = 1.0) -> Self:
+        """The frame that a plan calls for, if its data see that `share` of N."""
+        frame = cls.of(grid, plan.size / share, plan.change, plan.unseen)
+        return replace(frame, populations=plan.populations, split=np.asarray(plan.split))
+
     @property
     def cells(self) -> int:
         """The number of cells."""
@@ -55,10 +65,10 @@ class Frame(eqx.Module):
 class Prior(eqx.Module):
     """NumPyro statements that draw a demography: call it inside a model.
 
-    Two keys of a site's `infer` dictionary help the methods. "start" is a first guess.
+    Three keys of a site's `infer` dictionary help the methods. "start" is a first guess.
     "precision_power" marks the one positive site whose power scales the prior precision of the
-    others: -2 for a standard deviation, 1 for a precision. Sites whose names begin with an
-    underscore are left out of results.
+    others: -2 for a standard deviation, 1 for a precision. "late" keeps a site at its start until
+    the others fit. Sites whose names begin with an underscore are left out of results.
     """
 
     name: ClassVar[str] = "custom"
@@ -69,6 +79,8 @@ class Prior(eqx.Module):
     parametric: ClassVar[bool] = True
     # False where a normal approximation is known to mislead.
     gaussian: ClassVar[bool] = True
+    # 2 if it draws a `TwoPopulations`.
+    populations: ClassVar[int] = 1
 
     def __call__(self, frame: Frame) -> Demography:
         raise NotImplementedError

@@ -8,11 +8,12 @@ from typing import Any, ClassVar
 import equinox as eqx
 from numpyro import handlers
 
-from jaxcoal.demography import Demography
+from jaxcoal.demography import Demography, TwoPopulations
 from jaxcoal.demography.batches import batch_shape, single
 from jaxcoal.demography.histories import Histories
 from jaxcoal.errors import InputError
-from jaxcoal.models.base import Prior
+from jaxcoal.likelihoods.base import check_populations
+from jaxcoal.models.base import Frame, Prior
 from jaxcoal.models.datasets import prefixed
 from jaxcoal.models.observing import Trace, observations, observe
 from jaxcoal.models.prepared import Prepared
@@ -47,7 +48,7 @@ class SharedHistory(Model):
         with handlers.trace() as trace, handlers.infer_config(config_fn=_mark_as_prior):
             demography = single(self.prior(data[0].frame))
         observe("data", demography, [_with_drawn_rates(each, data, trace) for each in data])
-        return Histories((demography,))
+        return _alone(demography, data[0].frame)
 
 
 class WholeModel(Model):
@@ -78,10 +79,12 @@ class WholeModel(Model):
             )
         if isinstance(result, Mapping) and result:
             parts = tuple(single(returned_by(self.function, each)) for each in result.values())
+            if any(isinstance(each, TwoPopulations) for each in parts):
+                raise InputError("a model returns two populations among others", "Return them alone.")
             return Histories(parts, tuple(map(str, result)))
         demography = returned_by(self.function, result)
         if math.prod(batch_shape(demography)) == 1:
-            return Histories((single(demography),))
+            return _alone(single(demography), data[0].frame)
         return Histories((demography,), _batch_names(demography, trace))
 
 
@@ -96,6 +99,13 @@ class _Unstated(Prior):
     @property
     def description(self) -> str:  # type: ignore[override]
         return f"the custom model {self.label}"
+
+
+def _alone(demography: Demography | TwoPopulations, frame: Frame) -> Histories:
+    check_populations(demography, len(frame.populations))
+    if isinstance(demography, TwoPopulations):
+        return Histories.of_two(demography, frame.populations)
+    return Histories((demography,))
 
 
 def _mark_as_prior(site: dict[str, Any]) -> dict[str, bool]:

@@ -19,6 +19,7 @@ from jaxcoal.demography import Demography, Grid
 from jaxcoal.demography.batches import batch_shape, map_batch, member
 from jaxcoal.errors import InputError
 from jaxcoal.likelihoods import Likelihood
+from jaxcoal.likelihoods.base import check_populations
 from jaxcoal.likelihoods.hmm.real.flaws import NAMES as FLAWS
 from jaxcoal.likelihoods.precision import warn_if_float32
 from jaxcoal.models.base import Frame
@@ -125,6 +126,8 @@ def observe(
     by_locus = len(items) == 1 < width
     members = [each if isinstance(each, Prepared) else _constant(each, by_locus) for each in items]
     _check_count(name, width, members, bool(plates))
+    for each in members:
+        check_populations(demography, len(each.frame.populations) or each.likelihood.populations)
     if isinstance(data, Mapping) and width > 1 and any(each.name is None for each in members):
         raise InputError(
             f"{name} is given a dictionary, whose order JAX changes under jit",

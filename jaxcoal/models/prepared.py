@@ -93,7 +93,7 @@ def prepare(data: Data, **options: Any) -> Prepared:
     dataset = Dataset(data, **options).fallback().plain()
     plan, family = dataset.plan, dataset.family
     loci = family.by_locus(data, None) if 1 < family.count_loci(data) <= MOST_LOCI else None
-    frame = Frame.of(plan.grid, plan.size / dataset.share, plan.change, plan.unseen)
+    frame = Frame.of_plan(plan, plan.grid, dataset.share)
     return Prepared.of(dataset, dataset.prepare(None), loci, frame)
 
 

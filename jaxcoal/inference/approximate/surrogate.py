@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxcoal.demography import Demography, PiecewiseConstant
+from jaxcoal.demography import Demography, PiecewiseConstant, TwoPopulations
 from jaxcoal.errors import InputError
 from jaxcoal.inference.approximate.importance import Check
 from jaxcoal.inference.estimate import Estimate
@@ -95,10 +95,13 @@ def settle(problem: Problem, target: Target, checks: int, settings: Settings) ->
     fixed = {
         name: use.rates["mutation_rate"]
         for name, use in uses.items()
-        if "mutation_rate" in use.varying or not use.on_grid
+        if ("mutation_rate" in use.varying or not use.on_grid) and not problem.plan.populations
     }
     rough = {n: problem.plan.size * problem.datasets[n].share for n in uses}
     points = {n: (np.full(len(edges) - 1, np.log(rough[n])), x.rates) for n, x in uses.items()}
+    find = partial(compiled(_points, settings), problem.outline(settings))
+    if problem.plan.populations:
+        points = jax.device_get(find(target.start, list(uses), edges, fixed))
     position, origin, height, promised, stretch = target.start, None, -np.inf, np.inf, 1
     for rounds in range(1, _MOST_ROUNDS + 1):
         settings.progress("building the surrogate", None)
@@ -120,8 +123,7 @@ def settle(problem: Problem, target: Target, checks: int, settings: Settings) ->
             position = origin + stretch * (position - origin)
         else:
             position, stretch = (origin + position) / 2, 1
-        find = compiled(_points, settings)
-        points = jax.device_get(find(problem.outline(settings), position, list(uses), edges, fixed))
+        points = jax.device_get(find(position, list(uses), edges, fixed))
     return Settled(built, position, rounds, checks)
 
 
@@ -136,9 +138,13 @@ def _points(
     return {
         name: _in_cells(demography, rates, edges, fixed[name])
         if name in fixed
-        else (log_sizes(demography, None), rates)
+        else (_whole_or_log_sizes(demography), rates)
         for name, (demography, rates) in target.evaluate(position, names)[1].items()
     }
+
+
+def _whole_or_log_sizes(demography: Demography | TwoPopulations) -> Any:
+    return demography if isinstance(demography, TwoPopulations) else log_sizes(demography, None)
 
 
 def _in_cells(

@@ -49,7 +49,8 @@ class Surrogate(Method):
     def suits(cls, problem: Problem) -> bool:
         # A few parameters are close to normal, and may fit too badly for a surrogate to hold.
         costly = (x for x in problem.datasets if not surrogate_of(problem, x))
-        return all(problem.findings.uses[name].on_grid for name in costly)
+        on_grid = all(problem.findings.uses[name].on_grid for name in costly)
+        return on_grid or bool(problem.plan.populations)
 
     def run(self, problem: Problem, settings: Settings) -> Estimate:
         exact = problem.target(settings)

@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike
 from numpyro.distributions import biject_to
 
-from jaxcoal.demography import Demography, PiecewiseConstant
+from jaxcoal.demography import Demography, PiecewiseConstant, TwoPopulations
 from jaxcoal.demography.batches import batch_shape, map_batch
 from jaxcoal.inference.posterior.target import Target, is_data, is_kept, is_latent, public_name
 from jaxcoal.models.observing import Trace, observations
@@ -202,7 +202,9 @@ def _probe(target: Target, positions: Array) -> tuple[Any, ...]:
     return jax.vmap(at)(positions)
 
 
-def _outline(demography: Demography) -> _Outline:
+def _outline(demography: Demography | TwoPopulations) -> _Outline:
+    if isinstance(demography, TwoPopulations):
+        demography = demography.population(0)
     if shape := batch_shape(demography):
         return map_batch(_outline, demography, shape)
     breaks = jnp.asarray(demography.breakpoints(), dtype=float)

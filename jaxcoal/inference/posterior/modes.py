@@ -75,9 +75,20 @@ class Surface:
         hessian = np.asarray(rows)
         return float(value), np.asarray(gradient), (hessian + hessian.T) / 2
 
-    def climb(self, position: np.ndarray, tolerance: float = 1e-2, steps: int = 200) -> Mode:
-        """Newton steps until the gain that is left is below `tolerance` log units."""
-        free = self.free
+    def climb(
+        self,
+        position: np.ndarray,
+        tolerance: float = 1e-2,
+        steps: int = 200,
+        fixed: tuple[str, ...] = (),
+    ) -> Mode:
+        """Newton steps until the gain that is left is below `tolerance` log units.
+
+        The sites named `fixed` stay where they are.
+        """
+        layout = self.target.layout
+        is_fixed = layout.join({n: np.full(shape, n in fixed) for n, shape in layout.sites})
+        free = np.flatnonzero(~is_fixed[: self.free])
         for remaining in range(steps, -1, -1):
             value, gradient, hessian = self.curvature(position)
             if not (np.isfinite(value) and np.isfinite(hessian).all()):
@@ -86,9 +97,9 @@ class Surface:
                     "Run `jaxcoal check` on the input. If that is sound, check the units of the "
                     "rates, or give the model's sites a better start.",
                 )
-            root = positive_root(-hessian[:free, :free])
+            root = positive_root(-hessian[np.ix_(free, free)])
             step = np.zeros(self.size)
-            step[:free] = cho_solve((root, False), gradient[:free], check_finite=False)
+            step[free] = cho_solve((root, False), gradient[free], check_finite=False)
             gain = gradient @ step / 2
             converged = gain < tolerance + 1e-13 * abs(value)
             moved = (
@@ -117,6 +128,8 @@ class Surface:
 
     def scan(self, start: np.ndarray) -> list[Mode]:
         """Modes at all plausible smoothing scales, in order; just one if there is no scale."""
+        if (late := self.target.layout.late) and len(late) < len(self.target.layout.sites):
+            start = self.climb(start, fixed=late).position
         modes = [self.climb(start)]
         if self.free == self.size:
             return modes

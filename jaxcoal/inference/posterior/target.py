@@ -39,11 +39,13 @@ class Layout:
 
     The smoothing site, if there is one, comes last, and `precision_power` is then not zero.
     `held` names further scales, which a search for the mode leaves at their start.
+    `late` names sites that the search moves only once it has fitted the others.
     """
 
     sites: tuple[tuple[str, tuple[int, ...]], ...]
     precision_power: float
     held: tuple[str, ...] = ()
+    late: tuple[str, ...] = ()
 
     def split(self, position: Vector) -> dict[str, Vector]:
         """The unconstrained value of each site."""
@@ -98,7 +100,7 @@ class Target(eqx.Module):
             return self
         name, power = scale or ("", 0)
         sites = sorted(self.layout.sites, key=lambda site: site[0] == name)
-        layout = Layout(tuple(sites), power, held)
+        layout = Layout(tuple(sites), power, held, self.layout.late)
         return replace(self, layout=layout, start=layout.join(self.layout.split(self.start)))
 
     def log_density(self, position: Float[Array, " size"]) -> Float[Array, ""]:
@@ -134,6 +136,7 @@ class Target(eqx.Module):
         values = {public_name(n): jnp.asarray(x["value"]) for n, x in trace.items() if is_kept(x)}
         if "log_size" in values and (self.knots is not None or not self.model.shared):
             values["log_size_parameter"] = values["log_size"]
+        values |= histories.epochs()
         return values | {"log_size": histories.map(lambda each: log_sizes(each, self.knots))}
 
     def run(self, position: Array) -> tuple[Histories, Trace, ArrayLike]:
@@ -221,5 +224,6 @@ def _survey(model: Model, data: tuple[Prepared, ...]) -> tuple[Layout, Array]:
     layout = Layout(
         tuple((name, jnp.shape(value)) for name, value in free.items()),
         marked[0]["infer"]["precision_power"] if marked else 0,
+        late=tuple(site["name"] for site in latent if site["infer"].get("late")),
     )
     return layout, jnp.concatenate([jnp.ravel(value) for value in free.values()])

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
@@ -108,12 +109,7 @@ class PairModel(eqx.Module):
         """
         for name in flaws.keys() - set(NAMES):
             raise InputError(f"the likelihood of genomes takes no {name}", "Leave it out.")
-        for name, rate in (("mutation", mutation_rate), ("recombination", recombination_rate)):
-            if rate is None or (isinstance(rate, int | float) and not 0 < rate < np.inf):
-                raise InputError(
-                    f"the likelihood of genomes needs a positive {name} rate; got {rate}",
-                    f"Give {name}_rate, per base and generation.",
-                )
+        check_rates(mutation_rate, recombination_rate)
         pieces = Pieces.of(self.boundaries(mutation_rate), demography.breakpoints())
         hazards = jnp.diff(demography.intensity(pieces.starts)) / self.ploidy
         last_wait = self.ploidy * demography.size_at(pieces.starts[-1])
@@ -142,8 +138,14 @@ class PairModel(eqx.Module):
         flawed = Flaws(flaws, self.depth, self.oldest, self.bin_size, self.pace)
         return flawed.chain(states.stationary, below, ages, recombination / mutation)
 
-    def integrate(self, pieces: Pieces, hazards: Array, last_wait: Array) -> States:
-        """States from a pair's hazard in each closed piece and its mean wait in the open one."""
+    def integrate(
+        self, pieces: Pieces, hazards: Array, last_wait: Array, own: Array | None = None
+    ) -> States:
+        """States from a pair's hazard in each closed piece and its mean wait in the open one.
+
+        `own` is the (2, closed) hazard with which a loose lineage rejoins either branch that it
+        left, if that is not the pair's.
+        """
         starts, widths = pieces.starts, jnp.diff(pieces.starts)
         hazards, total = _capped(hazards)
         survival = jnp.exp(-total)
@@ -151,20 +153,44 @@ class PairModel(eqx.Module):
         mass = survival * jnp.append(merging, 1.0)
         overshoot = survival * jnp.append(widths * (merging - _shortfall(hazards)), last_wait)
 
-        # A lineage set loose by recombination is absorbed at the pair's hazard, and under SMC' at
-        # twice that, as it may also rejoin its own branch. `loose` is the length of branch below
-        # each piece whose loose lineages would reach it. The shift keeps float32 from overflowing.
-        targets = 2 if self.prime else 1
-        absorbed, shift = targets * hazards, FULL_HAZARD / 2
-        escaping = widths * (1 - _shortfall(absorbed)) * jnp.exp(targets * (total[1:] - shift))
-        loose = jnp.cumulative_sum(escaping[:-1], include_initial=True)
-        loose = loose * jnp.exp(-targets * (total[:-1] - shift))
-        landing = -loose * jnp.expm1(-absorbed) + widths * _shortfall(absorbed)
+        # A lineage set loose by recombination is absorbed at the pair's hazard, and under SMC' it
+        # may also rejoin its own branch.
+        if own is None:
+            targets = 2 if self.prime else 1
+            landing = 2 / targets * _landing(widths, targets * hazards, targets * total)
+        else:
+            own, own_total = jax.vmap(_capped)(own)
+            absorbed, reached = hazards[None] + own, total[None] + own_total
+            either = jax.vmap(_landing, (None, 0, 0))(widths, absorbed, reached)
+            landing = hazards * jnp.sum(either / jnp.where(absorbed > 0, absorbed, 1.0), axis=0)
         # No state is older than the last, so its entry is never used.
-        landing = jnp.append(2 / targets * landing, last_wait)
+        landing = jnp.append(landing, last_wait)
 
         sums = jnp.stack([mass, mass * starts + overshoot, landing]) @ pieces.membership.T
         return States(sums[0], sums[1] / sums[0], sums[2])
+
+
+def check_rates(mutation_rate: ArrayLike | None, recombination_rate: ArrayLike | None) -> None:
+    """Refuse rates that are missing, or not positive."""
+    for name, rate in (("mutation", mutation_rate), ("recombination", recombination_rate)):
+        if rate is None or (isinstance(rate, int | float) and not 0 < rate < np.inf):
+            raise InputError(
+                f"the likelihood of genomes needs a positive {name} rate; got {rate}",
+                f"Give {name}_rate, per base and generation.",
+            )
+
+
+def _landing(widths: Array, absorbed: Array, total: Array) -> Array:
+    """The length of one branch whose loose lineages are absorbed in each closed piece.
+
+    Their hazard is `absorbed` within each piece, and `total` up to each start.
+    """
+    # `loose` is the length of branch below each piece whose loose lineages would reach it. The
+    # shift keeps float32 from overflowing.
+    escaping = widths * (1 - _shortfall(absorbed)) * jnp.exp(total[1:] - FULL_HAZARD)
+    loose = jnp.cumulative_sum(escaping[:-1], include_initial=True)
+    loose = loose * jnp.exp(FULL_HAZARD - total[:-1])
+    return -loose * jnp.expm1(-absorbed) + widths * _shortfall(absorbed)
 
 
 def _capped(hazards: Array) -> tuple[Array, Array]:

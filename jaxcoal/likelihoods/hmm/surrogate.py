@@ -76,9 +76,12 @@ class PairSurrogate(Adjustable):
             (jnp.zeros(0), 0.0) if self.flaws is None else self.flaws(demography, flaws)
         )
         features = self.features(demography.sizes, seen_rate(recombination_rate, flaws))
-        change = jnp.append(features / self.centre - 1, of_flaws)
+        return self.at(jnp.append(features / self.centre - 1, of_flaws)) + agreement
+
+    def at(self, change: Float[Array, " features"]) -> Float[Array, ""]:
+        """The log-likelihood after that change in the features, and then in the flaws."""
         bulk = change @ (self.slope - self.curvature @ change / 2) + self.adjustment(change)
-        return self.weight * (self.value + bulk + _log1p(self.lone @ change).sum()) + agreement
+        return self.weight * (self.value + bulk + _log1p(self.lone @ change).sum())
 
 
 def _log1p(z: Array) -> Array:

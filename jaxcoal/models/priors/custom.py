@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import equinox as eqx
 
-from jaxcoal.demography import Demography
+from jaxcoal.demography import Demography, TwoPopulations
 from jaxcoal.errors import InputError
 from jaxcoal.models.base import Frame, Prior
 
@@ -54,12 +54,12 @@ def _given_frame(function: Callable[..., T], frame: Frame) -> Callable[[], T]:
 
 def returned_by(function: Callable[..., object], result: object) -> Demography:
     """The result, if it is a demography."""
-    if not isinstance(result, Demography):
+    if not isinstance(result, Demography | TwoPopulations):
         raise InputError(
             f"{label_of(function)} returned {'nothing' if result is None else 'no demography'}",
             "End it with, say, `return jaxcoal.Constant(size)`. Only a model= may return several.",
         )
-    return result
+    return result  # type: ignore[return-value]
 
 
 def label_of(function: Callable[..., object]) -> str:
