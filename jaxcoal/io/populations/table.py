@@ -1,10 +1,12 @@
 """A table of samples and their populations, such as a panel file of the 1000 Genomes Project."""
 
+import unicodedata
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 from jaxcoal.errors import InputError
 from jaxcoal.io.source import FileLike, Source
-from jaxcoal.io.syntax.tables import Table, heading, read_table
+from jaxcoal.io.syntax.tables import Table, heading, is_number, read_table
 
 # Headings, the likeliest first.
 _SAMPLE = (
@@ -28,8 +30,10 @@ def read_populations(
         wanted: populations that may stand in a further column, as a panel's AFR and EUR do.
     """
     table = read_table(Source.of(file), one_column=False)
+    empty = InputError("no line names a sample and a population", _REMEDY, table.name)
     if not any(len(row) > 1 for row in table.rows):
-        raise InputError("no line names a sample and a population", _REMEDY, table.name)
+        raise empty
+    table = replace(table, rows=[[_plain(cell, samples) for cell in row] for row in table.rows])
     first, of_samples, of_populations = _layout(table, samples)
     rows = range(first, len(table.rows))
     others = (each for each in range(max(map(len, table.rows))) if each != of_samples)
@@ -48,7 +52,18 @@ def read_populations(
                 f"the sample {sample!r} is in both {found[sample]!r} and {population!r}",
                 "List each sample once.",
             )
+    if not found.keys() - {""}:
+        raise empty
     return found
+
+
+def _plain(cell: str, samples: Collection[str]) -> str:
+    """With accents spelled one way, and a sample's number without the 1.0 of a data frame."""
+    if cell in samples:
+        return cell
+    if is_number(cell) and (whole := f"{float(cell.replace(',', '.')):.12g}") in samples:
+        return whole
+    return unicodedata.normalize("NFC", cell)
 
 
 def _layout(table: Table, samples: Collection[str]) -> tuple[int, int, int]:

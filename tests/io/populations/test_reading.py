@@ -71,6 +71,13 @@ def test_tables_as_people_write_them(tmp_path, text):
     assert members(labelled(tmp_path, text)) == expected
 
 
+def test_numbers_and_accents_as_other_programs_write_them(tmp_path):
+    homes = ["Bl\u00e9", "Ble\u0301"] * 2 + ["south"] * 4
+    text = table({f"{column}.0": home for column, home in enumerate(homes)})
+    data = labelled(tmp_path, text, multihetsep(split()))
+    assert (data.names, data.haplotypes) == (("Bl\u00e9", "south"), (4, 4))
+
+
 def test_a_panel_of_more_populations(tmp_path):
     rows = ["sample\tpop\tsuper_pop\tgender\t\t", "absent\tPEL\tAMR\tmale"]
     homes = ["GBR\tEUR", "FIN\tEUR", "YRI\tAFR", "YRI\tAFR"]
@@ -90,6 +97,7 @@ def test_a_panel_of_more_populations(tmp_path):
     [
         ("a north\nb south\n", {}, "none of its samples .* tsk_0"),
         ("tsk_0\ntsk_1\n", {}, "no line names a sample and a population"),
+        ("sample,pop\n", {}, "no line names a sample and a population"),
         ("tsk_0 north\ntsk_1 north\n", {}, "all of 'north'"),
         (table() + "tsk_0\tsouth\n", {}, "line 5: .*in both"),
         (table({"tsk_0": "a", "tsk_1": "", "tsk_2": "b"}), {}, "line 2: .*has no population"),
