@@ -91,3 +91,36 @@ def _contig(split: Split, seed: int) -> tskit.TreeSequence:
         random_seed=seed,
     )
     return msprime.sim_mutations(ancestry, rate=MUTATION_RATE, random_seed=seed)
+
+
+def as_vcf(paths: list[Path], switch_every: float | None = None) -> tuple[Path, dict[str, str]]:
+    """The contigs' phased genotypes, and each sample's population.
+
+    Each individual's haplotypes change places at random, a mean of `switch_every` bases apart.
+    """
+    labels = {f"{name}{number}": name for name in NAMES for number in range(DIPLOIDS)}
+    vcf = paths[0].with_name(f"switched-{switch_every:.0f}.vcf" if switch_every else "phased.vcf")
+    if not vcf.exists():
+        lines = ["##fileformat=VCFv4.2"]
+        lines += [f"##contig=<ID={path.stem},length={CONTIG_LENGTH:.0f}>" for path in paths]
+        lines += ['##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">']
+        lines += ["\t".join(["#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", *labels])]
+        for path in paths:
+            lines += _records(path, switch_every)
+        vcf.write_text("\n".join(lines) + "\n")
+    return vcf, labels
+
+
+def _records(path: Path, switch_every: float | None) -> list[str]:
+    sequence = tskit.load(path)
+    positions = sequence.sites_position.astype(int) + 1
+    calls = sequence.genotype_matrix().reshape(len(positions), -1, 2)
+    if switch_every:
+        expected = np.diff(positions, prepend=0)[:, None] / switch_every
+        switches = np.random.default_rng(int(path.stem)).poisson(expected, calls.shape[:2])
+        calls = np.where(np.cumsum(switches, axis=0)[..., None] % 2, calls[..., ::-1], calls)
+    return [
+        f"{path.stem}\t{position}\t.\tA\t{','.join('CGT'[: max(row.max(), 1)])}\t.\tPASS\t.\tGT\t"
+        + "\t".join(f"{one}|{other}" for one, other in row)
+        for position, row in zip(positions, calls, strict=True)
+    ]

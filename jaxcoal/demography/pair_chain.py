@@ -4,6 +4,7 @@ A pair moves among these three states by migration, and leaves them by coalescin
 of pair that can be sampled begin in the three states, in the same order.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -33,10 +34,13 @@ def follow(mergers: Float[Array, "2 pieces"], moves: Float[Array, "2 pieces"]) -
 
     def step(state: Array, transitions: Array) -> tuple[Array, Array]:
         after = jnp.sum(state[:, :, None] * transitions[None], axis=1)
-        return _given_survival(after)[0], after
+        # Only ratios are used, so this scaling against underflow needs no derivative.
+        return after / jax.lax.stop_gradient(after.sum(axis=1, keepdims=True)), state
 
-    transitions = jnp.moveaxis(_transitions(mergers / pace, moves / pace), 2, 0)
-    after = jnp.moveaxis(jax.lax.scan(step, jnp.eye(3), transitions)[1], 0, 2)
+    transitions = _transitions(mergers / pace, moves / pace)
+    before = jax.lax.scan(step, jnp.eye(3), jnp.moveaxis(transitions[:, :3], 2, 0))[1]
+    before = _given_survival(jnp.moveaxis(before, 0, 2))[0]
+    after = sum(before[:, k, None] * transitions[None, k] for k in range(3))
     (states, kept), lost = _given_survival(after), after[:, 3]
     # Whichever of the two chances is the smaller has all its digits.
     hazards = jnp.where(lost < 0.5, -jnp.log1p(-jnp.minimum(lost, 0.5)), -jnp.log(kept))
@@ -65,6 +69,7 @@ def _transitions(mergers: Array, moves: Array) -> Float[Array, "3 4 pieces"]:
     )
     unit, absorbing = jnp.eye(3, 4)[:, :, None], jnp.eye(4)[3][None, :, None]
 
+    @partial(jax.checkpoint, prevent_cse=False)
     def product(left: Array, right: Array) -> Array:
         return sum((left[:, k, None] * right[None, k] for k in range(3)), absorbing * left)
 
