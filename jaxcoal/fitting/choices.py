@@ -107,7 +107,6 @@ def _check_two_populations(data: Data, choices: Choices, method: type[Method]) -
         "other data sets": isinstance(data, Combined),
         "covariates": choices.covariates is not None,
         "preferential sampling": choices.preferential,
-        "--grid, as their cells move with the split": choices.grid is not None and not is_own,
         f"the method {method.name}": not (method.runs_model and (method.smooths or is_own)),
     }
     for what in (name for name, is_given in unfit.items() if is_given):

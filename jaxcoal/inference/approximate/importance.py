@@ -13,6 +13,8 @@ from jaxcoal.runtime.settings import Settings
 
 # With log weights no more spread than this, resampling would add more noise than it takes bias.
 _CLOSE = 1.0
+# Were the spread that wide, `FEWEST_CHECKS` normal weights would show this about once in 10,000.
+_VERY_CLOSE, FEWEST_CHECKS = 0.5, 25
 # The same where weights would move no more than this share of the draws, which a spread of 0.64
 # does if it is normal. A few draws that the exact likelihood rules out give any spread at all.
 _FEW_MOVED = 0.25
@@ -58,7 +60,10 @@ class Check:
         return float(np.abs(softmax(self.ratios) - 1 / len(self.ratios)).sum() / 2)
 
     def is_close(self) -> bool:
-        """Whether the draws will do as they are."""
+        """Whether the draws will do as they are. A third of a batch tells if they are very close."""
+        self._weigh(max(self.batch // 3, FEWEST_CHECKS))
+        if self.spread <= _VERY_CLOSE:
+            return True
         return self.moved() <= _FEW_MOVED or self.spread <= _CLOSE
 
     def corrected(self) -> Estimate:
@@ -70,7 +75,8 @@ class Check:
         most = min(len(self.shuffled), max(self.batch, int(_MOST_PER_EFFECTIVE * wanted)))
         smooth = compiled(psis_weights, self.settings)
         for count in [*range(self.batch, most, self.batch), most]:
-            self._weigh(count)
+            if not self.is_close():
+                self._weigh(count)
             worth = _worth(softmax(self.ratios))
             if self.is_close() or worth >= wanted or worth * most / count < wanted / 2:
                 break

@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxcoal.demography import Demography, PiecewiseConstant, TwoPopulations
 from jaxcoal.errors import InputError
-from jaxcoal.inference.approximate.importance import Check
+from jaxcoal.inference.approximate.importance import FEWEST_CHECKS, Check
 from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.needs import (
     surrogate_of,
@@ -26,7 +26,7 @@ from jaxcoal.runtime.checkpoint import remembered
 from jaxcoal.runtime.compilation import compiled
 from jaxcoal.runtime.settings import Settings
 
-# By default, the exact likelihood is evaluated at this many draws.
+# By default, the exact likelihood is evaluated at up to this many draws.
 CHECKS = 100
 _MOST_ROUNDS = 40
 # The surrogate has settled when its mode is within this many log units of where it was built.
@@ -87,8 +87,8 @@ def settle(problem: Problem, target: Target, checks: int, settings: Settings) ->
 
     A surrogate is exact where it was built, so it also tells whether the step there went uphill.
     """
-    if checks < 25:
-        raise InputError(f"checks is {checks}", "Give at least 25.")
+    if checks < FEWEST_CHECKS:
+        raise InputError(f"checks is {checks}", f"Give at least {FEWEST_CHECKS}.")
     uses = {n: x for n, x in problem.findings.uses.items() if not surrogate_of(problem, n)}
     edges = np.append(problem.grid.times, problem.grid.end)
     # By data set: the mutation rate that its surrogate keeps, where the model departs from it.

@@ -1,7 +1,9 @@
 """Priors on two populations that descend from one.
 
-A third of the cells lie between the present and the ancestor, and the rest before that. Both sets
-stretch with the ancestor's time, so that a cell always ends on it and the likelihood stays smooth.
+The ancestor's log N is a Brownian motion over the whole grid. Since the split, each population
+departs from it by a Brownian motion of its own. The cell that holds the ancestor's time is cut
+there, and no other moves: under gene flow that time is hardly known, and cells that stretched with
+it would have to slide all together, which no sampler does well.
 """
 
 from typing import ClassVar
@@ -11,20 +13,22 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike
 
 from jaxcoal.demography import TwoPopulations
 from jaxcoal.models.base import LEVEL_SD, Frame, Prior, sample_from
-from jaxcoal.models.priors.walks import Autoregression, RandomWalk
+from jaxcoal.models.priors.walks import RandomWalk
 
 # The mean of `scale`, which is the sd of the change in log N over as many cells as the grid has.
 _SCALE = 2.0
-# The sd of the jump in each population's log N at the split.
-_JUMP_SD = 1.0
-# Cells are even in log(time + knee), and the knee is this share of the rough size.
+# The sd of each population's departure from the ancestor's log N.
+_DEPARTURE_SD = 1.0
+# The ancestor's time is uniform in log(time + knee), and the knee is this share of the rough size.
 _KNEE = 1 / 25
+# Departures and migration are drawn at so many knots, back to this multiple of the rough split.
+_KNOTS, _REACH = 14, 6.0
 # Of the log of the migration rate times the ancestor's time: the level, and its change by the end.
-_MIGRATION, _MIGRATION_SD, _MIGRATION_CHANGE_SD = np.log(0.01), 3.0, 2.0
+_MIGRATION, _MIGRATION_SD, _MIGRATION_CHANGE_SD = np.log(0.01), 3.0, 4.0
 
 
 class Split(Prior):
@@ -43,24 +47,32 @@ class Split(Prior):
     precision: float | None = eqx.field(default=None, kw_only=True)
 
     def __call__(self, frame: Frame) -> TwoPopulations:  # type: ignore[override]
-        recent = max(frame.cells // 3, 2)
-        older = max(frame.cells - recent, 2)
         knee = _KNEE * jnp.exp(frame.log_size)
         reach = jnp.log1p(frame.end / knee)
         start = jnp.minimum(jnp.log1p(frame.split / knee) / reach, 0.95)
         # Moved while the sizes are still wrong, it can stick where migration mimics the ancestor.
         place = sample_from("_place", dist.Uniform(validate_args=False), start, late=True)
-        places = [place * np.arange(recent) / recent, place + (1 - place) * np.arange(older) / older]
-        times = knee * jnp.expm1(reach * jnp.concatenate(places))
-        rates = jnp.broadcast_to(self.migration(times[recent], recent), recent)
-        sizes = jnp.exp(self._log_sizes(frame, recent, older))
-        return TwoPopulations(times, sizes, jnp.pad(rates, (0, older)), times[recent])
+        ancestor_time = knee * jnp.expm1(reach * place)
+        cells = np.arange(frame.cells, dtype=float)
+        last = jnp.maximum(jnp.interp(_REACH * frame.split, frame.times, cells), _KNOTS - 1)
+        spacing = last / (_KNOTS - 1)
+        times = jnp.sort(jnp.append(frame.times, ancestor_time))
+        cell = jnp.searchsorted(frame.times, times, side="right", method="compare_all") - 1
+        # (knots, epochs) weights that interpolate between knots.
+        offsets = jnp.minimum(cell / spacing, _KNOTS - 1)[None] - np.arange(_KNOTS)[:, None]
+        weights = jnp.maximum(1 - jnp.abs(offsets), 0.0)
+        rates = self.migration(ancestor_time) @ weights
+        ancestor, departures = self._log_sizes(frame, spacing)
+        is_apart = (times < ancestor_time)[None]
+        sizes = jnp.exp(ancestor[cell][None] + jnp.where(is_apart, departures @ weights, 0.0))
+        return TwoPopulations(times, sizes, rates, ancestor_time)
 
-    def migration(self, ancestor_time: Array, cells: int) -> Array | float:
-        """Draw the rate, which is the same both ways: one, or one for each cell since the split."""
-        return 0.0
+    def migration(self, ancestor_time: Array) -> Array:
+        """Draw the (knots,) rates, which are the same both ways."""
+        return jnp.zeros(_KNOTS)
 
-    def _log_sizes(self, frame: Frame, recent: int, older: int) -> Array:
+    def _log_sizes(self, frame: Frame, spacing: Array) -> tuple[Array, Array]:
+        """The ancestor's (cells,), and the (2, knots) departures, `spacing` cells apart."""
         scale: Array | float
         if self.precision is None:
             prior = dist.Exponential(1 / (_SCALE * frame.change), validate_args=False)
@@ -68,13 +80,11 @@ class Split(Prior):
         else:
             scale = self.precision**-0.5
         step = scale / frame.cells**0.5
-        level = dist.Normal(frame.log_size, LEVEL_SD, validate_args=False)
-        walk = RandomWalk(_normal(jnp.full(older - 1, step)), level)
-        ancestor = sample_from("_ancestor", walk, jnp.full(older, frame.log_size))
-        steps = _normal(jnp.full(recent, step).at[0].set(_JUMP_SD))
-        onward, start = Autoregression(ancestor[0], 1.0, steps), jnp.full(recent, frame.log_size)
-        own = [sample_from(name, onward, start)[::-1] for name in ("_first", "_second")]
-        return jnp.stack([jnp.append(each, ancestor) for each in own])
+        walk = _walk(frame.cells, step, frame.log_size, LEVEL_SD)
+        ancestor = sample_from("_ancestor", walk, jnp.full(frame.cells, frame.log_size))
+        names = ("_first", "_second")
+        own = _walk(_KNOTS, step * jnp.sqrt(spacing), 0.0, _DEPARTURE_SD)
+        return ancestor, jnp.stack([sample_from(x, own, jnp.zeros(_KNOTS)) for x in names])
 
 
 class SplitWithMigration(Split):
@@ -83,9 +93,10 @@ class SplitWithMigration(Split):
     name: ClassVar[str] = "split-migration"
     description: ClassVar[str] = "a split with constant migration, and Brownian priors on log N"
 
-    def migration(self, ancestor_time: Array, cells: int) -> Array:
-        total = sample_from("_migration", _migration_level(), _MIGRATION)
-        return jnp.asarray(numpyro.deterministic("migration_rate", jnp.exp(total) / ancestor_time))
+    def migration(self, ancestor_time: Array) -> Array:
+        level = dist.Normal(_MIGRATION, _MIGRATION_SD, validate_args=False)
+        rate = jnp.exp(sample_from("_migration", level, _MIGRATION)) / ancestor_time
+        return jnp.full(_KNOTS, numpyro.deterministic("migration_rate", rate))
 
 
 class GeneFlow(Split):
@@ -94,15 +105,12 @@ class GeneFlow(Split):
     name: ClassVar[str] = "gene-flow"
     description: ClassVar[str] = "Brownian priors on each log N and on the log rate of migration"
 
-    def migration(self, ancestor_time: Array, cells: int) -> Array:
-        steps = _normal(jnp.full(cells - 1, _MIGRATION_CHANGE_SD / cells**0.5))
-        walk = RandomWalk(steps, _migration_level())
-        return jnp.exp(sample_from("_migration", walk, jnp.full(cells, _MIGRATION))) / ancestor_time
+    def migration(self, ancestor_time: Array) -> Array:
+        walk = _walk(_KNOTS, _MIGRATION_CHANGE_SD / _KNOTS**0.5, _MIGRATION, _MIGRATION_SD)
+        total = sample_from("_migration", walk, jnp.full(_KNOTS, _MIGRATION))
+        return jnp.exp(total) / ancestor_time
 
 
-def _normal(sd: Array) -> dist.Distribution:
-    return dist.Normal(0.0, sd, validate_args=False).to_event(1)
-
-
-def _migration_level() -> dist.Distribution:
-    return dist.Normal(_MIGRATION, _MIGRATION_SD, validate_args=False)
+def _walk(count: int, step: ArrayLike, level: ArrayLike, level_sd: float) -> RandomWalk:
+    steps = dist.Normal(0.0, jnp.full(count - 1, step), validate_args=False).to_event(1)
+    return RandomWalk(steps, dist.Normal(level, level_sd, validate_args=False))
