@@ -202,6 +202,7 @@ def _capped(hazards: Array) -> tuple[Array, Array]:
     return slowed, jnp.minimum(total, FULL_HAZARD) + jnp.log1p(excess)
 
 
+@jax.custom_jvp
 def _shortfall(x: Array) -> Array:
     """1 - (1 - exp(-x)) / x, without cancellation near zero."""
     small = x < 0.05
@@ -210,3 +211,12 @@ def _shortfall(x: Array) -> Array:
     for factorial in np.cumprod(np.arange(2.0, 10))[::-1].tolist():
         series = near * (1 / factorial - series)
     return jnp.where(small, series, 1 + jnp.expm1(-far) / far)
+
+
+@_shortfall.defjvp
+def _shortfall_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """In closed form, since differentiating the series doubles the time to compile."""
+    (x,) = primals
+    value, tiny = _shortfall(x), x < 1e-4
+    slope = -(jnp.expm1(-x) + value) / jnp.where(tiny, 1.0, x)
+    return value, jnp.where(tiny, 1 / 2 - x / 3 + x**2 / 8, slope) * tangents[0]
