@@ -21,6 +21,7 @@ BENCHMARKS: dict[str, tuple[list[str], list[str]]] = {
     "local_trees": ([], ["--quick"]),
     "hmm_speed": ([], ["--quick"]),
     "spectrum_speed": ([], ["--quick"]),
+    "two_populations": (["speed"], []),
     "dical": (["job"], ["--quick"]),
     "tajima_speed": ([], ["--quick"]),
     "alignments": (["speed"], ["dengue4", "--seconds", "120"]),

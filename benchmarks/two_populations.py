@@ -1,11 +1,13 @@
 """The error and coverage of fits to two populations, and their cost.
 
-Run as `python -m benchmarks.two_populations [SCENARIO ...] [--inputs genomes trees]`. Each replicate
-draws its own history, and simulates 100 Mb of four diploids from each population. The true split
-time is where msprime's relative cross-coalescence rate reaches one half. A size's error is the root
-mean square of ln(estimate / truth) from 400 to 80,000 generations, and its coverage the share of
-those times at which the 95% band holds the truth. Migration is the share of ancestry exchanged in
-the more recent half of the time since the ancestor.
+Run as `python -m benchmarks.two_populations [SCENARIO ...] [--inputs genomes trees]`. Each
+replicate draws its own history, and simulates 100 Mb of four diploids from each population. The
+true split time is where msprime's relative cross-coalescence rate reaches one half. A size's error
+is the root mean square of ln(estimate / truth) from 400 to 80,000 generations, and its coverage the
+share of those times at which the 95% band holds the truth. Migration is the share of ancestry
+exchanged in the more recent half of the time since the ancestor.
+
+The scenario `real` fits the French and Yoruba, and `speed` times the command on one VCF.
 """
 
 import argparse
@@ -19,7 +21,9 @@ import numpy as np
 
 import jaxcoal
 from benchmarks.hmm_accuracy import TIMES
+from benchmarks.spectrum_speed import report
 from benchmarks.two_population_simulations import (
+    CONTIG_LENGTH,
     MUTATION_RATE,
     NAMES,
     SCENARIOS,
@@ -30,6 +34,7 @@ from benchmarks.two_population_simulations import (
 
 _BAND = [0.025, 0.5, 0.975]
 MSMC2_SPLIT = 2_393
+CASES = (*SCENARIOS, "real", "speed")
 
 
 class Row(NamedTuple):
@@ -103,21 +108,35 @@ def french_and_yoruba(given: argparse.Namespace) -> None:
     print(f"  relative rate at 100, 300 and 500 generations: {recent[1]}, at most {recent[2]}")
 
 
+def speed(paths: list[Path]) -> None:
+    vcf, labels = as_vcf(paths)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        table, mask = folder / "samples.txt", folder / "called.bed"
+        table.write_text("".join(f"{sample} {label}\n" for sample, label in labels.items()))
+        mask.write_text("".join(f"{each.stem}\t0\t{CONTIG_LENGTH:.0f}\n" for each in paths))
+        for run in ("first run", "compiled"):
+            said = report([vcf, "--populations", table, "--mask", mask], folder)
+            print(f"eight diploids of 100 Mb, {run}: {said}", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scenarios", nargs="*", help=f"any of {', '.join(SCENARIOS)}, real")
+    parser.add_argument("scenarios", nargs="*", help=f"any of {', '.join(CASES)}")
     parser.add_argument("--inputs", nargs="+", choices=("genomes", "trees"))
     parser.add_argument("--replicates", type=int, default=10)
-    parser.add_argument("--seed", type=int, default=1, help="of the first replicate")
+    parser.add_argument(
+        "--seed", type=int, default=2, help="of the first replicate; 1 was tuned on"
+    )
     parser.add_argument("--prior", help="in place of the default")
     parser.add_argument("--switch-every", type=float, help="mean bases between switch errors")
     parser.add_argument("--shared", type=Path, default=Path("../shared"))
     parser.add_argument("--cache", type=Path, default=Path(tempfile.gettempdir()) / "jaxcoal-split")
     parser.add_argument("--out", type=Path, help="a folder for each fit")
     given = parser.parse_args()
-    if set(given.scenarios) - {*SCENARIOS, "real"}:
-        parser.error(f"the scenarios are {', '.join(SCENARIOS)} and real")
-    scenarios = [each for each in given.scenarios or SCENARIOS[:2] if each != "real"]
+    if set(given.scenarios) - set(CASES):
+        parser.error(f"the scenarios are {', '.join(CASES)}")
+    scenarios = [each for each in given.scenarios or SCENARIOS[:2] if each in SCENARIOS]
     for kind, scenario in product(given.inputs or ("genomes", "trees"), scenarios):
         rows = []
         for seed in range(given.seed, given.seed + given.replicates):
@@ -131,6 +150,8 @@ def main() -> None:
         print(f"{scenario}, from {kind}: {in_words(rows)}", flush=True)
     if "real" in given.scenarios:
         french_and_yoruba(given)
+    if "speed" in given.scenarios:
+        speed(simulated("migration", given.seed, given.cache))
 
 
 if __name__ == "__main__":

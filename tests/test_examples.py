@@ -16,6 +16,7 @@ PARAMETRIC = {
     "covariates": {"samples": 200, "cells": 50},
     "epidemic": {},
     "hierarchy": {},
+    "isolation_with_migration": {"sequence_length": 1e7},
 }
 CURVES = {
     "neural_network": {"loci": 3, "min_ess": 100},

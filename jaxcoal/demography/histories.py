@@ -37,7 +37,9 @@ class Histories(NamedTuple):
         if (joint := self.joint) is None:
             return {}
         migration = jnp.broadcast_to(joint.migration, joint.sizes.shape)
-        fields = zip(EPOCHS, (joint.times, joint.sizes, migration, joint.ancestor_time), strict=True)
+        fields = zip(
+            EPOCHS, (joint.times, joint.sizes, migration, joint.ancestor_time), strict=True
+        )
         return {name: jnp.asarray(x) for name, x in fields if x is not None}
 
     def map(self, function: Callable[[Demography], ArrayLike]) -> Array:

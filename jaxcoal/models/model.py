@@ -80,7 +80,9 @@ class WholeModel(Model):
         if isinstance(result, Mapping) and result:
             parts = tuple(single(returned_by(self.function, each)) for each in result.values())
             if any(isinstance(each, TwoPopulations) for each in parts):
-                raise InputError("a model returns two populations among others", "Return them alone.")
+                raise InputError(
+                    "a model returns two populations among others", "Return them alone."
+                )
             return Histories(parts, tuple(map(str, result)))
         demography = returned_by(self.function, result)
         if math.prod(batch_shape(demography)) == 1:

@@ -13,6 +13,7 @@ from jaxcoal.fitting.choices import Choices, decide
 from jaxcoal.fitting.routes.fallback import with_fallback
 from jaxcoal.likelihoods import preferred_likelihood
 from jaxcoal.likelihoods.frequencies import PairsAndSpectrum
+from tests.io.populations.example import split
 from tests.likelihoods.frequencies.test_likelihood import HISTORY, RATE, SITES, expected, spectrum
 
 
@@ -57,12 +58,22 @@ def grown():
 def test_many_genomes_show_recent_growth(grown):
     fit = jaxcoal.fit(grown, mutation_rate=2 * RATE, seed=1, min_ess=100, cells=20, states=16)
     assert fit.run["likelihood"] == "hmm_spectrum" and fit.run["details"]["pairs"] < 40
+    assert not fit.run["alerts"]
     lower, upper = np.quantile(fit.size([40, 3_000]), [0.025, 0.975], axis=0)
     assert lower[1] < 5e3 < upper[1] < lower[0] < 1e5 < upper[0]
     shown = fit.run["details"]["spectrum"]
     assert np.all(
         np.abs(np.log(np.divide(shown["fitted"], shown["observed"]))) < 3 * np.array(shown["sd"])
     )
+
+
+def test_a_spectrum_that_no_history_explains_draws_an_alert():
+    """Two populations long apart share few variants, and have many at a frequency of one half."""
+    trees = split(length=2e6, north=10, south=10, time=40_000)
+    data = jaxcoal.read(trees, kind="genomes", populations="pooled")
+    options = {"method": "map", "prior": "brownian", "cells": 20, "states": 16}
+    fit = jaxcoal.fit(data, mutation_rate=5e-8, likelihood="hmm_spectrum", **options)
+    assert "Spectrum and pairs disagree" in fit.run["alerts"]
 
 
 def test_the_bare_likelihood_of_genomes_is_still_that_of_their_pairs(grown):

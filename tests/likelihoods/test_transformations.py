@@ -12,13 +12,14 @@ import jaxcoal
 from jaxcoal import simulate
 from jaxcoal.likelihoods import LIKELIHOODS, precision
 from jaxcoal.likelihoods.tajima import tajima_log_density
+from tests.io.populations.example import split
 
 # Those that date a tree have no density of N(t) alone.
 NAMES = [
     n for table in LIKELIHOODS.values() for n in table if n not in ("mutations", "substitution")
 ]
-# Two differ from another by one flag, one adds two others, and diCal takes a minute to compile.
-SLOW = ("smc", "hmm_smc", "hmm_spectrum", "dical")
+# Two differ from another by one flag, one adds two others, and two take a minute to compile.
+SLOW = ("smc", "hmm_smc", "hmm_spectrum", "dical", "cross_hmm")
 STARTS, SIZES, RATE = np.array([0.0, 700.0]), np.array([2000.0, 600.0]), 1e-6
 POINT = np.log([*SIZES, RATE])
 
@@ -36,6 +37,8 @@ def datasets():
         "local-trees": jaxcoal.read(chromosome),
         "genomes": jaxcoal.read(chromosome, kind="genomes"),
         "spectrum": jaxcoal.read(chromosome, kind="spectrum"),
+        "two-population-trees": jaxcoal.read(split(), population="north,south"),
+        "two-population-genomes": jaxcoal.read(split(), population="north,south", kind="genomes"),
         "haplotypes": simulate.haplotypes(tree, mutation_rate=RATE, sequence_length=2000, seed=1),
     }
 
@@ -49,7 +52,12 @@ def log_likelihood(name, point):
         tree = datasets()["loci"]
         sites = jaxcoal.tajima_log_likelihood(data, tree, mutation_rate=rate)
         return sites + tajima_log_density(demography, tree)
+    if kind.startswith("two-population"):
+        sizes = jnp.stack([demography.sizes, demography.sizes[::-1]])
+        demography = jaxcoal.TwoPopulations(STARTS, sizes, 100 * rate, ancestor_time=4_000.0)
     options = {
+        "two-population-trees": {},
+        "two-population-genomes": {"recombination_rate": 1e-8, "mutation_rate": 5e-8, "states": 6},
         "loci": {},
         "spectrum": {"mutation_rate": rate},
         "local-trees": {"recombination_rate": rate},

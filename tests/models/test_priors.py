@@ -61,6 +61,13 @@ def test_student_steps_and_their_secant_agree_in_value_and_gradient():
     assert np.linalg.eigvalsh(jax.jit(jax.hessian(walk.secant_log_prob))(path)).max() < 0
 
 
+def test_rugged_steps_widen_only_where_the_sample_sees_nothing():
+    grid = Grid([0.0, 1.0, 100.0, 1e4], 2e4)
+    fields = (models.Rugged(**FIXED).field(models.Frame.of(grid, 40.0, unseen=x)) for x in (0, 100))
+    plain, widened = (each.steps.base_dist.scale for each in fields)
+    np.testing.assert_allclose(widened / plain, [2.5, 1.75, 1.0], rtol=1e-3)
+
+
 def test_the_default_prior_is_proper_and_can_be_simulated():
     draws = Predictive(lambda: models.Trend()(FRAME), num_samples=2000)(jax.random.key(1))
     assert stats.kstest(draws["scale"], "expon").pvalue > 0.001

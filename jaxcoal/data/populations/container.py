@@ -20,9 +20,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class TwoPopulationData(Data):
-    """Samples of one age from two populations, which have these `names`."""
+    """Samples of one age from two populations, which have these `names`.
+
+    Attributes:
+        is_implied: the input told them apart, and the user did not ask for that.
+    """
 
     names: tuple[str, str]
+    is_implied: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from jaxcoal.data import Data, LocalTrees
 from jaxcoal.data.base import Alert
+from jaxcoal.data.populations import TwoPopulationData
 from jaxcoal.demography import TwoPopulations
 from jaxcoal.demography.histories import EPOCHS
 from jaxcoal.fitting.choices import Choices
@@ -15,6 +17,7 @@ from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.problem import Problem
 from jaxcoal.likelihoods import LIKELIHOODS
 from jaxcoal.models import PRIORS
+from jaxcoal.results.split import POOLED
 from jaxcoal.runtime.compilation import compiled
 from jaxcoal.runtime.settings import Settings
 
@@ -38,18 +41,24 @@ def chosen_data(data: Data, choices: Choices) -> Data:
 
 
 def add_curves(estimate: Estimate, problem: Problem, settings: Settings) -> None:
-    """The split time, and at the knots the relative cross-coalescence, the exchange and migration."""
+    """The split time and, at the knots, the cross-coalescence, the exchange and migration."""
+    data = problem.data
+    assert isinstance(data, TwoPopulationData)
+    first, second = data.haplotypes
+    pairs = np.array([first * (first - 1) / 2, first * second, second * (second - 1) / 2])
     shape, knots, end = estimate.draws["log_size"].shape[:2], problem.knots, problem.grid.end
 
     def curves(flat: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         count, parts = len(flat[EPOCHS[0]]), []
-        for first in range(0, count, _DRAWS_AT_ONCE):
-            picks = np.arange(first, first + _DRAWS_AT_ONCE) % count
+        for start in range(0, count, _DRAWS_AT_ONCE):
+            picks = np.arange(start, start + _DRAWS_AT_ONCE) % count
             epochs = [flat[name][picks] for name in EPOCHS if name in flat]
-            parts.append(compiled(_curves, settings)(epochs, knots, problem.data.ploidy))
+            parts.append(compiled(_curves, settings)(epochs, knots, pairs, data.ploidy))
         return {name: np.concatenate([x[name] for x in parts])[:count] for name in parts[0]}
 
     found = curves({name: np.concatenate(x) for name, x in estimate.draws.items()})
+    if not data.is_implied:
+        del found[POOLED]
     if never := np.mean(found["split_time"] > end):
         estimate.warnings.append(Alert(_NEVER.format(never), "The split may be older than shown"))
     found["split_time"] = np.minimum(found["split_time"], end)
@@ -65,7 +74,7 @@ def add_curves(estimate: Estimate, problem: Problem, settings: Settings) -> None
         estimate.point["split_time"] = np.minimum(best["split_time"][0], end)
 
 
-def _curves(epochs: list[Array], knots: Array, ploidy: int) -> dict[str, Array]:
+def _curves(epochs: list[Array], knots: Array, pairs: Array, ploidy: int) -> dict[str, Array]:
     def of_draw(*fields: Array) -> dict[str, Array]:
         history = TwoPopulations(*fields)
         return {
@@ -73,6 +82,18 @@ def _curves(epochs: list[Array], knots: Array, ploidy: int) -> dict[str, Array]:
             "cross_coalescence": history.cross_coalescence(knots, ploidy=ploidy),
             "exchanged": history.exchanged(knots),
             "migration": history.migration_at(knots).mean(axis=0),
+            POOLED: _pooled_log_size(history, knots, pairs, ploidy),
         }
 
     return jax.lax.map(lambda fields: of_draw(*fields), epochs)
+
+
+def _pooled_log_size(history: TwoPopulations, times: Array, pairs: Array, ploidy: int) -> Array:
+    """What one population's model estimates: the inverse coalescence rate of any of the pairs."""
+    starts, places = history.cut(times)
+    hazards = jnp.cumulative_sum(
+        history.hazards(starts, ploidy=ploidy), axis=1, include_initial=True
+    )
+    shares = jax.nn.softmax(jnp.log(pairs)[:, None] - hazards[:, places], axis=0)
+    rate = jnp.sum(shares * history.coalescence_rates(times, ploidy=ploidy), axis=0)
+    return -jnp.log(ploidy * rate)

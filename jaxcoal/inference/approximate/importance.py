@@ -60,7 +60,7 @@ class Check:
         return float(np.abs(softmax(self.ratios) - 1 / len(self.ratios)).sum() / 2)
 
     def is_close(self) -> bool:
-        """Whether the draws will do as they are. A third of a batch tells if they are very close."""
+        """Whether the draws will do as they are. If very close, a third of a batch tells."""
         self._weigh(max(self.batch // 3, FEWEST_CHECKS))
         if self.spread <= _VERY_CLOSE:
             return True

@@ -144,4 +144,4 @@ def _with_own(read: Read, sources: Sequence[Source], data: Data, options: dict[s
         f"The tree sequence's own populations, {' and '.join(names)}, are fitted as two. "
         f"--populations {POOLED} fits them as one, and --population NAME one alone."
     )
-    return replace(data, two_populations=replace(two, notes=(note, *two.notes)))
+    return replace(data, two_populations=replace(two, notes=(note, *two.notes), is_implied=True))

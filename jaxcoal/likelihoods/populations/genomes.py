@@ -24,6 +24,9 @@ from jaxcoal.likelihoods.populations.states import pair_states
 
 # For each of the three kinds of pair, as much as one population is allowed.
 MAX_EVIDENCE = 3 * calibration.MAX_EVIDENCE
+# A surrogate is built with at least this much migration since the ancestor. With none, the few
+# segments that speak for young states across the populations would not stand out in the scores.
+_LEAST_MOVES = 0.005
 
 
 class CrossHmm(Likelihood):
@@ -65,7 +68,9 @@ class CrossHmm(Likelihood):
         plan = genome_plan(compared.genomes[1], reason, citation, mutation_rate, recombination_rate)
         unit, depth = mutation_rate or 1.0, compared.depth
         plan = replace(plan, grid=depth.grid(CELLS, unit), size=depth.mean / unit / data.ploidy)
-        return for_two(plan, data, Comparisons.of(data, apart=True).separation(), compared.excess / unit)
+        return for_two(
+            plan, data, Comparisons.of(data, apart=True).separation(), compared.excess / unit
+        )
 
     @classmethod
     def prepare(
@@ -88,7 +93,11 @@ class CrossHmm(Likelihood):
         return cls(models, recursions, np.asarray(weight))
 
     def __call__(  # type: ignore[override]
-        self, demography: TwoPopulations, *, mutation_rate: Any = None, recombination_rate: Any = None
+        self,
+        demography: TwoPopulations,
+        *,
+        mutation_rate: Any = None,
+        recombination_rate: Any = None,
     ) -> Float[Array, ""]:
         check_rates(mutation_rate, recombination_rate)
         states, total = pair_states(self.models[0], demography, mutation_rate), jnp.zeros(())
@@ -100,6 +109,9 @@ class CrossHmm(Likelihood):
 
     def approximate(self, demography: TwoPopulations, rates: Mapping[str, Any]) -> "CrossSurrogate":  # type: ignore[override]
         """A `PairSurrogate` for each kind of pair, near this history."""
+        if demography.ancestor_time:
+            least = _LEAST_MOVES / demography.ancestor_time
+            demography = replace(demography, migration=np.maximum(demography.migration, least))
         centres = np.asarray(_features_at(self.models[0], demography, **as_arrays(rates)))
         parts = []
         for model, recursion, centre in zip(self.models, self.recursions, centres, strict=True):

@@ -135,9 +135,13 @@ def _chromosomes(data: TwoPopulationTrees) -> Iterator[_Chromosome]:
             sequence = sequence.keep_intervals(usable, simplify=False, record_provenance=False)
         breaks = sequence.breakpoints(as_array=True)
         opened, closed = (np.sort(x) for x in (sequence.edges_left, sequence.edges_right))
-        edges = opened.searchsorted(breaks[:-1], "right") - closed.searchsorted(breaks[:-1], "right")
+        edges = opened.searchsorted(breaks[:-1], "right") - closed.searchsorted(
+            breaks[:-1], "right"
+        )
         if edges.any():
-            yield _Chromosome(sequence, sample_sets, np.column_stack([breaks[:-1], breaks[1:]])[edges > 0])
+            yield _Chromosome(
+                sequence, sample_sets, np.column_stack([breaks[:-1], breaks[1:]])[edges > 0]
+            )
 
 
 def _bins(times: np.ndarray, spans: np.ndarray, means: np.ndarray) -> np.ndarray:

@@ -21,10 +21,11 @@ def correct(mean, sd, batch=400):
     return draws, Check(estimate, log_ratio, batch, Settings()).corrected()
 
 
-def test_close_draws_are_kept_after_one_batch():
-    draws, estimate = correct(0.05, 1.0)
+@pytest.mark.parametrize(("mean", "evaluations"), [(0.05, 133), (0.8, 400)])
+def test_close_draws_are_kept_after_one_batch_or_less(mean, evaluations):
+    draws, estimate = correct(mean, 1.0)
     assert estimate.draws["log_size"] is draws and estimate.converged
-    assert estimate.details["exact_evaluations"] == 400
+    assert estimate.details["exact_evaluations"] == evaluations
 
 
 def test_other_draws_are_resampled_to_the_truth():

@@ -13,6 +13,7 @@ from jaxcoal.runtime import compilation
 from jaxcoal.runtime.compilation import CompiledCall
 from jaxcoal.runtime.running import THREAD
 from tests import small_data as small
+from tests.io.populations.example import split
 
 GRID = Grid([0.0, 0.5, 2.0], 6.0)
 PATH_RATES = {"recombination_rate": 5e-4}
@@ -27,6 +28,7 @@ CASES = {
     "spectrum": (lambda: spectrum_of(small.genomes(3, 1e4)), {"mutation_rate": 2e-3}),
     "dical": (lambda: small.genomes(2, 1e4), small.GENOME_RATES),
 }
+OF_TWO = {"cross_hmm": ("genomes", small.GENOME_RATES), "pair_times": (None, {})}
 
 
 def assert_lowers(program, *shapes):
@@ -55,7 +57,7 @@ def test_the_check_notices_a_host_callback():
 
 def test_every_likelihood_has_a_case():
     latent = {"tajima", "substitution", "mutations"}
-    assert {name for table in LIKELIHOODS.values() for name in table} == {*CASES, *latent}
+    assert {name for table in LIKELIHOODS.values() for name in table} == {*CASES, *latent, *OF_TWO}
 
 
 @pytest.mark.parametrize(
@@ -69,6 +71,18 @@ def test_likelihood_and_gradient(name, options):
     data, rates = CASES[name][0](), CASES[name][1]
     likelihood = find_likelihood(data, name)[1].prepare(data, None, **options)
     assert_call_lowers(value_and_gradient, likelihood, np.ones(3), rates)
+
+
+@pytest.mark.parametrize("name", OF_TWO)
+def test_likelihood_of_two_populations(name):
+    kind, rates = OF_TWO[name]
+    data = jaxcoal.read(split(), kind=kind, population="north,south")
+    likelihood = find_likelihood(data, name)[1].prepare(data, None)
+
+    def value(sizes, likelihood):
+        return likelihood(jaxcoal.TwoPopulations(GRID.times, sizes, 0.1, 1.0), **rates)
+
+    assert_call_lowers(jax.value_and_grad(value), np.ones((2, 3)), likelihood)
 
 
 @pytest.mark.parametrize("name", ["kingman", "smc_prime"])
