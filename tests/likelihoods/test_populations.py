@@ -79,7 +79,8 @@ def test_without_a_split_the_genomes_have_one_populations_likelihood(genomes, li
         jax.jit(lambda x=x: jaxcoal.log_likelihood(one, x, states=STATES, **RATES))()
         for x in Comparisons.of(genomes).genomes
     )
-    assert jax.jit(lambda: likelihood(joined, **RATES))() == pytest.approx(expected, abs=1e-3)
+    found = jax.jit(lambda: likelihood(joined, **RATES))()
+    assert float(found) == pytest.approx(float(expected), abs=1e-3)
 
 
 def test_the_surrogate_has_the_exact_value_and_slope(likelihood):

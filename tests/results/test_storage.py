@@ -13,8 +13,8 @@ from tests.results.example import example
 
 # Never regenerate these. `format_1_methods` holds a few draws of each layout that jaxcoal 0.2.1
 # wrote, from simulated data, and in sizes.json what its `Fit.size` made of them.
-FORMAT_1, METHODS, FORMAT_2 = (
-    Path(__file__).parent / name for name in ("format_1", "format_1_methods", "format_2")
+FORMAT_1, METHODS, FORMAT_2, SPLIT = (
+    Path(__file__).parent / f"format_{name}" for name in ("1", "1_methods", "2", "2_split")
 )
 RECORD = json.dumps({"format_version": 1, "ploidy": 1, "files": ["old.nwk"]}).encode()
 EARLIER = {"run.json": RECORD, "summary.csv": b"old", "old.nwk": b"old"}
@@ -109,6 +109,15 @@ def test_a_result_of_format_2_always_opens():
     assert (fit.populations, fit.coords) == (("north", "south"), {"locus": ["a", "b", "c"]})
     assert fit.dims == {"trees/effect": ("locus",), "trees": ("locus",)}
     assert fit.draws["trees/effect"].shape == fit.log_likelihood["trees"].shape == (2, 3, 3)
+
+
+def test_a_split_of_format_2_always_opens():
+    fit = load(SPLIT)
+    table = np.genfromtxt(SPLIT / "summary.csv", delimiter=",", names=True)
+    for name in ("median", "lower", "cross_coalescence", "exchanged_upper", "split_time"):
+        assert_allclose(fit.summary()[name], table[name], rtol=1e-12)
+    assert fit.populations == ("north", "south")
+    assert fit.cross_coalescence([100, 1e4]).shape == (6, 2)
 
 
 @pytest.mark.parametrize(
