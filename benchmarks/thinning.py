@@ -48,6 +48,28 @@ def scenarios(shared: Path, quick: bool) -> None:
         print("  " + ", ".join(f"{key} {ours[key]:.3g} (paper {value})" for key, value in pairs))
 
 
+def coverage(shared: Path, quick: bool) -> None:
+    """Over replicates, with short chains: the band's edges are rough, but hardly biased."""
+    for name in PAPER:
+        truth, rows = simulate.SCENARIOS[name].demography, []
+        for seed in range(1, 3 if quick else 21):
+            data = simulate.genealogies(truth, 100, seed=seed)
+            fit = jaxcoal.fit(data, method="thinning", seed=1, chains=1, max_draws=200)
+            rows.append(
+                accuracy.score(fit, truth, np.linspace(0, data.coalescent_times.max(), 150))
+            )
+        sre, mrw, env = ([row[key] for row in rows] for key in ("SRE", "MRW", "ENV"))
+        print(
+            f"{name}, {len(rows)} trees: median SRE {np.median(sre):.0f} and MRW "
+            f"{np.median(mrw):.1f}; mean coverage {np.mean(env):.2f}, least {min(env):.2f}"
+        )
+
+
+def epidemics(shared: Path, quick: bool) -> None:
+    for name in ("hiv.nwk", "zika_auspice.json", "ebola_mcc.tree"):
+        timed_fit(name, jaxcoal.read(shared / "data/trees" / name), quick)
+
+
 def hcv(shared: Path, quick: bool) -> None:
     fit = timed_fit("HCV", jaxcoal.read(shared / "data/trees/hcv.nwk"), quick)
     before, after = fit.size([1993 - 1900, 1993 - 1970]).T
@@ -72,7 +94,7 @@ def report_seasons(fit: Fit, sample_times: np.ndarray) -> None:
     )
 
 
-PARTS = {"scenarios": scenarios, "hcv": hcv, "influenza": influenza}
+PARTS = {each.__name__: each for each in (scenarios, coverage, hcv, influenza, epidemics)}
 
 
 def main() -> None:

@@ -19,8 +19,9 @@ _ROUNDS, _DAMPING = 16, 0.5
 _WINDOW = np.hanning(15)[1:-1] / 7
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
-# The guess of the bound is this multiple of the highest 1 / N that a first look finds.
-_MARGIN = 2.0
+# The guess of the bound is this multiple of the highest 1 / N that a first look finds. That
+# look smooths a crash away, and a nearer bound would cut off the band's lower edge there.
+_MARGIN = 50.0
 
 
 class Guide:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
@@ -28,13 +29,13 @@ from jaxcoal.inference.standalone.thinning.timeline import ScaledEvents
 from jaxcoal.models import Brownian
 from jaxcoal.options import accepted
 from jaxcoal.runtime.settings import Settings
-from jaxcoal.runtime.threads import map_chains
+from jaxcoal.runtime.threads import in_turn, map_chains
 
-_WARM_UP_SWEEPS = 60
+_WARM_UP_SWEEPS = 40
 _SWEEPS_PER_DRAW = 2
 _DRAWS_PER_BLOCK = 25
-# Of the guess times the exposure. A sweep holds about four times as many points.
-_MOST_POINTS = 300_000
+# With fewer points, threads would only wait for the interpreter.
+_MANY_POINTS = 50_000
 # The estimate presses against the bound where the median of 1 / N passes this share of it.
 _PRESSING = 0.7
 
@@ -44,8 +45,8 @@ class Thinning(Method):
     """The sampler of Palacios and Minin (2013), which needs no grid. For dated trees.
 
     Args:
-        bound: a guess of the upper bound on 1 / N, in the data's time unit. By default, twice the
-            highest value that a first look at the data finds.
+        bound: a guess of the upper bound on 1 / N, in the data's time unit. By default, 50 times
+            the highest value that a first look at the data finds.
         precision_prior: the shape and rate of a Gamma prior on the precision.
     """
 
@@ -78,8 +79,9 @@ class Thinning(Method):
         settings.progress("warming up", None)
         log_scale, guess = first_look(timeline, smooth)
         priors = Priors(smooth, bound or guess, timeline.mean_rate)
-        _refuse_too_many_points(priors.guess * timeline.exposure[-1], bound)
-        estimate = sample(Posterior(timeline, priors), log_scale, settings)
+        posterior = Posterior(timeline, priors, log_scale)
+        with in_turn() if posterior.points < _MANY_POINTS else nullcontext():
+            estimate = sample(posterior, settings)
         estimate.details = {
             "process": smooth.process.name,
             "process_options": vars(smooth.process),
@@ -103,12 +105,12 @@ class Thinning(Method):
         return estimate
 
 
-def sample(posterior: Posterior, log_scale: float, settings: Settings) -> Estimate:
-    """Warm chains up from about `log_scale`, and run them until they have converged."""
+def sample(posterior: Posterior, settings: Settings) -> Estimate:
+    """Warm chains up, and run them until they have converged."""
 
     def warm_up(chain: int) -> Position:
         rng = np.random.default_rng(chain_key(settings.seed, 0, chain))
-        state = start(posterior, log_scale, rng)
+        state = start(posterior, rng)
         for _ in range(_WARM_UP_SWEEPS):
             state = sweep(posterior, state, rng)
         return state
@@ -144,15 +146,6 @@ def _draw(posterior: Posterior, state: Position) -> dict[str, Any]:
     if len(state.sites.residual) > 1:
         draw["slope"] = posterior.f_at_sites(state, 1)[recorded]
     return draw
-
-
-def _refuse_too_many_points(points: float, bound: float | None) -> None:
-    if points > _MOST_POINTS:
-        cause = "with so many data or so wide a range of N" if bound is None else "at this bound"
-        raise InputError(
-            f"{cause}, thinning would need about {4 * points:.2g} latent points, and hours",
-            "Use --method nuts." if bound is None else "Lower --bound, or use --method nuts.",
-        )
 
 
 def _pressing(estimate: Estimate) -> list[str]:

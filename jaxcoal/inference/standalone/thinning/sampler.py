@@ -1,4 +1,4 @@
-"""One sweep of the Markov chain. Every move is a Gibbs or a slice move, so nothing is tuned."""
+"""One sweep of the Markov chain. No move has anything to tune."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,19 +8,19 @@ import numpy as np
 from numpy.random import Generator
 
 from jaxcoal.inference.standalone.thinning.points import Points, extend, interpolation, merge
-from jaxcoal.inference.standalone.thinning.posterior import CEILING_RANGE, Position, Posterior
+from jaxcoal.inference.standalone.thinning.posterior import Position, Posterior
 
-_SCALE_WINDOW = 3.0  # in the log of the scale
-_RESIDUAL_CHANCE = 0.3  # the residual is small, and costly to draw
-_FEW_MERGERS = 12
+_SCALE_WINDOW, _BOUND_WINDOW = 3.0, 2.0  # in their logs
+_FEW_MERGERS, _ELLIPSES = 12, 5
 
 # A curve through the current state, which it passes at zero, and the ends of the part to search.
 Path = tuple[Callable[[float], Position], float, float]
 Move = Callable[[Posterior, Position, Generator], Path]
 
 
-def start(posterior: Posterior, log_scale: float, rng: Generator) -> Position:
-    """A random position near `log_scale`, with the bound drawn from above its guess."""
+def start(posterior: Posterior, rng: Generator) -> Position:
+    """A random position near the likely scale, with the bound drawn from above its guess."""
+    log_scale = posterior.log_scale
     if posterior.priors.smoothness.log_density is not None:
         log_scale += rng.uniform(-0.5, 0.5)
     log_bound = math.log(posterior.priors.guess * (1 + rng.standard_exponential()))
@@ -29,19 +29,19 @@ def start(posterior: Posterior, log_scale: float, rng: Generator) -> Position:
     return Position(
         log_scale=log_scale,
         log_bound=log_bound,
-        log_ceiling=log_bound,
         vector=gaussian.mean + gaussian.spread(noise),
         noise=noise,
         gaussian=gaussian,
         sites=sites,
         thinned=sites.take(np.arange(0)),
         reach=interpolation(posterior.process, posterior.timeline.knots, np.zeros(0)),
+        gaps=np.arange(0),
     )
 
 
 def sweep(posterior: Posterior, state: Position, rng: Generator) -> Position:
     """One round of moves."""
-    state = _redraw_thinned(posterior, state, rng)
+    state = _move_residual(posterior, _redraw_thinned(posterior, state, rng), rng)
     scale_is_free = posterior.priors.smoothness.log_density is not None
     # Where the data say little or the sigmoid saturates, the posterior is like the prior and unlike
     # the guide. Moves that follow the prior then reach tails that the others would miss.
@@ -51,26 +51,26 @@ def sweep(posterior: Posterior, state: Position, rng: Generator) -> Position:
         state = _slices(posterior, posterior.over_prior, moves, state, rng)
         gaussian = posterior.guide.at(state.log_scale, state.log_bound)
         state = replace(state, gaussian=gaussian, noise=gaussian.whiten(state.vector))
-    moves = [_guided_ellipse, _guided_ellipse, _guided_bound]
-    if unguided or rng.random() < _RESIDUAL_CHANCE:
-        moves.append(_residual_ellipse)
-    if scale_is_free:
-        moves.append(_guided_scale)
+    # These two cost the most, and forget the fastest.
+    rare = _guided_scale if scale_is_free and rng.random() < 0.5 else _guided_bound
+    moves = [_guided_ellipse] * _ELLIPSES + [rare]
     return _slices(posterior, posterior.over_guide, moves, state, rng)
 
 
 def _redraw_thinned(posterior: Posterior, state: Position, rng: Generator) -> Position:
     """Given the whole of f, the thinned points are a Poisson process: replace them all."""
-    log_ceiling = state.log_bound + CEILING_RANGE * rng.random()
-    times = posterior.timeline.candidates(math.exp(log_ceiling), rng)
+    rates = posterior.rates(state, posterior.f_at_sites(state))
+    times, gaps = posterior.ceiling.propose(rates, rng)
     state = replace(
         state,
-        log_ceiling=log_ceiling,
         thinned=extend(posterior.process, merge(state.sites, state.thinned), times, rng),
         reach=interpolation(posterior.process, posterior.timeline.knots, times),
+        gaps=gaps,
     )
-    thinned = np.flatnonzero(rng.random(len(times)) < posterior.thinning_chance(state))
-    return replace(state, thinned=state.thinned.take(thinned), reach=state.reach[thinned])
+    kept = np.flatnonzero(rng.uniform(0, rates[gaps]) < posterior.thinned_rates(state, rates))
+    return replace(
+        state, thinned=state.thinned.take(kept), reach=state.reach[kept], gaps=gaps[kept]
+    )
 
 
 def _slices(
@@ -110,8 +110,7 @@ def _guided_bound(posterior: Posterior, state: Position, rng: Generator) -> Path
     def path(step: float) -> Position:
         return _following(posterior, replace(state, log_bound=state.log_bound + step))
 
-    slack = state.log_ceiling - state.log_bound
-    return path, slack - CEILING_RANGE, slack
+    return path, *_window(_BOUND_WINDOW, rng)
 
 
 def _guided_scale(posterior: Posterior, state: Position, rng: Generator) -> Path:
@@ -144,18 +143,22 @@ def _stretch(posterior: Posterior, state: Position, rng: Generator) -> Path:
     return path, *_window(2 * _SCALE_WINDOW, rng)
 
 
-def _residual_ellipse(posterior: Posterior, state: Position, rng: Generator) -> Path:
-    sites = _fresh_sites(posterior, rng)
+def _move_residual(posterior: Posterior, state: Position, rng: Generator) -> Position:
+    """A Metropolis step along an ellipse of its prior, for each cell between knots on its own."""
+    sites, cells = _fresh_sites(posterior, rng), posterior.cells
     thinned = extend(posterior.process, sites, state.thinned.times, rng)
 
-    def path(angle: float) -> Position:
+    def turned(angles: np.ndarray) -> Position:
+        cos, sin = np.cos(angles)[cells], np.sin(angles)[cells]
+        at_sites = cos * state.sites.residual + sin * sites.residual
+        at_points = cos[state.gaps] * state.thinned.residual + sin[state.gaps] * thinned.residual
         return replace(
-            state,
-            sites=Points(sites.times, _turn(state.sites.residual, sites.residual, angle)),
-            thinned=Points(thinned.times, _turn(state.thinned.residual, thinned.residual, angle)),
+            state, sites=Points(sites.times, at_sites), thinned=Points(thinned.times, at_points)
         )
 
-    return path, *_window(2 * math.pi, rng)
+    angles = rng.uniform(0, math.pi, cells[-1] + 1)
+    gains = posterior.by_cell(turned(angles)) - posterior.by_cell(state)
+    return turned(angles * (gains > -rng.standard_exponential(len(angles))))
 
 
 def _fresh_sites(posterior: Posterior, rng: Generator) -> Points:

@@ -60,13 +60,6 @@ class ScaledEvents:
         """1 / N, were N constant."""
         return float(self.mergers.sum() / self.exposure[-1])
 
-    def candidates(self, rate: float, rng: np.random.Generator) -> np.ndarray:
-        """Ascending times of a Poisson process of `rate` per unit of exposure."""
-        total = self.exposure[-1]
-        # Normalised sums of exponentials are uniform, and come already sorted.
-        sums = np.cumsum(rng.standard_exponential(rng.poisson(rate * total) + 1))
-        return np.interp(sums[:-1] * (total / sums[-1]), self.exposure, self.changes)
-
     def lumped(self) -> tuple[np.ndarray, np.ndarray]:
         """(knots,) the coalescences and the exposure that lie nearest to each knot."""
         borders = (self.knots[1:] + self.knots[:-1]) / 2

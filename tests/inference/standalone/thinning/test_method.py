@@ -57,7 +57,6 @@ def test_the_smallest_tree_gives_finite_draws(prior):
         ({"precision": 1e-20}, "too small"),
         ({"cells": 20}, "has no grid"),
         ({"bound": -1.0}, "bound"),
-        ({"bound": 1e6}, "latent points"),
         ({"precision_prior": "1;2"}, "shape and the rate"),
         ({"precision_prior": "1,2", "precision": 1.0}, "only one"),
     ],

@@ -2,10 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy.special import expit, logit
 
+from jaxcoal import InputError
 from jaxcoal.data.gaussian_processes import PROCESSES
+from jaxcoal.inference.standalone.thinning.ceiling import Ceiling
 from jaxcoal.inference.standalone.thinning.gaussians import Gaussian, KnotPrior
 from jaxcoal.inference.standalone.thinning.points import Points, extend, interpolation
+from jaxcoal.inference.standalone.thinning.timeline import ScaledEvents
 from tests.reference.simulation import covariance
 
 KNOTS = np.array([0, 0.1, 0.45, 1.0])
@@ -55,3 +59,24 @@ def test_the_banded_gaussian_is_the_dense_one(name):
     noise = np.arange(len(spread))
     np.testing.assert_allclose(gaussian.whiten(gaussian.mean + spread @ noise), noise, atol=1e-9)
     assert gaussian.log_volume == pytest.approx(np.linalg.slogdet(spread)[1])
+
+
+def ceiling_of(process):
+    ends = np.array([0.0, 1.0])
+    return Ceiling(ScaledEvents(1.0, ends, ends, KNOTS, KNOTS, 0 * KNOTS, KNOTS), process)
+
+
+@EACH_PROCESS
+def test_the_ceiling_is_above_every_path_but_not_far(name):
+    process, random = PROCESSES[name](), np.random.default_rng(1)
+    known, times = Points(KNOTS, random.normal(size=(process.order, 4))), np.arange(0.001, 1, 0.002)
+    paths = np.array([extend(process, known, times, random).residual[0] for _ in range(1000)])
+    needed = ceiling_of(process).needed(1.0, 1.0, *known.residual)
+    highest = np.maximum.reduceat(paths.max(axis=0), np.searchsorted(times, KNOTS[:-1]))
+    assert np.all(expit(highest) < needed)
+    assert np.all(logit(needed) - highest < 6 * paths.std(axis=0).max() + 0.3)
+
+
+def test_too_many_points_are_refused():
+    with pytest.raises(InputError, match="latent points"):
+        ceiling_of(PROCESSES["brownian"]()).propose(np.full(3, 1e7), np.random.default_rng(1))

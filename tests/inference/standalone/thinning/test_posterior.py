@@ -51,7 +51,7 @@ def test_agrees_with_a_fine_grid_even_with_only_three_knots(prior):
     """So few knots leave most of the work to the residual and the thinned points."""
     smooth, timeline = smoothness(PRIORS[prior](), 3.0), ScaledEvents.of(TREE, cells=2)
     priors = Priors(smooth, guess=2.5, mean_rate=1.0)
-    ours = sample(Posterior(timeline, priors), 0.0, Settings(chains=2, min_ess=1e4, max_draws=600))
+    ours = sample(Posterior(timeline, priors, 0.0), Settings(chains=2, min_ess=1e4, max_draws=600))
     theirs = sigmoid_grid.metropolis_draws(
         TREE,
         prior,
@@ -106,8 +106,8 @@ def test_simulation_based_calibration(prior):
         (mergers,), (sizes,) = simulate.gaussian_process_times(
             samples, **model, process=prior, times=times, until=1.0, seed=seed
         )
-        posterior = Posterior(censored_timeline(samples, mergers), priors)
-        state, draws = start(posterior, smooth.start, rng), []
+        posterior = Posterior(censored_timeline(samples, mergers), priors, smooth.start)
+        state, draws = start(posterior, rng), []
         at = np.searchsorted(posterior.timeline.sites, times)
         for step in range(-15, 6 * kept):
             state = sweep(posterior, state, rng)
