@@ -168,15 +168,27 @@ CASES = {
 }
 
 
-def _quantities(log_size: np.ndarray, scale: Any) -> np.ndarray:
-    picked = [log_size[..., 0], log_size[..., 3], log_size[..., -1], log_size.mean(-1), scale]
-    return np.stack(picked, axis=-1)
-
-
 def ranks(name: str, method: str, replicates: int) -> Iterator[np.ndarray]:
-    """For each replicate, the share of draws below the truth.
+    """For each replicate, its `shares_below`."""
+    return (shares_below(*each) for each in fits(name, method, replicates))
 
-    The quantities are three cells, the mean, the scale, and any uncertain mutation rate.
+
+def shares_below(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """The truth's place among (draws, quantities): in each, and last in its distance from them.
+
+    A band that is too narrow shows far sooner in the distance, which pools all the quantities.
+    """
+    both = np.vstack([draws, truth])
+    both -= both.mean(axis=0)
+    distances = np.sum(np.linalg.solve(both.T @ both, both.T).T * both, axis=1)
+    below = np.column_stack([draws < truth, distances[:-1] < distances[-1]]).sum(axis=0)
+    return (below + 0.5) / (len(draws) + 1)
+
+
+def fits(name: str, method: str, replicates: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For each replicate, the (draws, quantities) and their true values, all in logs.
+
+    The quantities are the cells, the scale, and any uncertain mutation rate.
     """
     case, random = CASES[name], np.random.default_rng(2026)
     for seed in range(1, replicates + 1):
@@ -190,20 +202,19 @@ def ranks(name: str, method: str, replicates: int) -> Iterator[np.ndarray]:
         model = {"prior": FixedWalk(), "grid": STARTS, "likelihood": case.likelihood}
         effort = {"method": method, "chains": 2, "min_ess": 100}
         draws = jaxcoal.fit(data, seed=seed, **model, **effort, **case.options).draws
-        below = _quantities(draws["log_size"], draws["scale"]) < _quantities(log_size, scale)
-        for rate, true in (
-            ("mito_mutation_rate", mitochondrial_rate),
-            ("mutation_rate", clock_rate),
-        ):
-            if rate in draws:
-                below = np.dstack([below, draws[rate] < true(seed)])
-        yield below.mean(axis=(0, 1))
+        pairs = [(draws["log_size"], log_size), (np.log(draws["scale"]), np.log(scale))]
+        rates = {"mito_mutation_rate": mitochondrial_rate, "mutation_rate": clock_rate}
+        pairs += [(np.log(draws[x]), np.log(rates[x](seed))) for x in rates if x in draws]
+        sampled, true = zip(*pairs, strict=True)
+        yield np.concatenate(np.dstack(sampled)), np.hstack(true)
 
 
 def least_p_value(shares: np.ndarray) -> float:
     """Of tests for a shifted and for a too wide or narrow posterior, with Bonferroni's factor."""
-    columns = [*shares.T, *np.abs(2 * shares.T - 1)]
-    return min(1.0, len(columns) * min(stats.kstest(each, "uniform").pvalue for each in columns))
+    columns = [*shares.T, *np.abs(2 * shares.T[:-1] - 1)]
+    each = len(columns) * min(stats.kstest(column, "uniform").pvalue for column in columns)
+    # Fisher's method sees a few truths that are far out, to which Kolmogorov's is blind.
+    return min(1.0, 2 * each, 2 * stats.combine_pvalues(1 - shares[:, -1]).pvalue)
 
 
 def main() -> None:
@@ -216,7 +227,7 @@ def main() -> None:
         name, _, only = chosen.partition(":")
         for method in [only] if only else CASES[name].methods:
             shares = np.array(list(ranks(name, method, arguments.replicates)))
-            covered = np.mean(np.abs(shares - 0.5) < 0.475)
+            covered = np.mean(np.abs(shares[:, :-1] - 0.5) < 0.475)
             print(
                 f"{name} by {method}: 95% intervals cover {covered:.3f}; "
                 f"uniform ranks p = {least_p_value(shares):.3f} ({len(shares)} replicates)",

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from scipy import stats
 
-from benchmarks.calibration import least_p_value, ranks
+from benchmarks.calibration import fits, least_p_value, shares_below
+
+LEVEL = 0.001
 
 
 @pytest.mark.parametrize(
@@ -19,14 +20,25 @@ from benchmarks.calibration import least_p_value, ranks
             pytest.param(case, "gibbs", 100, marks=pytest.mark.slow)
             for case in ("alignment", "relaxed_alignment", "counts", "relaxed_counts")
         ),
+        pytest.param("hmm", "surrogate", 60, marks=pytest.mark.slow),
         pytest.param("haplotypes_and_tree", "tajima", 100, marks=pytest.mark.slow),
         pytest.param("haplotypes_and_genome", "tajima", 60, marks=pytest.mark.slow),
     ],
 )
 def test_the_truth_ranks_uniformly_among_the_draws(case, method, replicates):
-    assert least_p_value(np.array(list(ranks(case, method, replicates)))) > 0.001
+    fitted = list(fits(case, method, replicates))
+    assert p_value(fitted) > LEVEL
+    assert p_value(fitted, width=0.5) < LEVEL
 
 
-def test_the_rank_test_notices_a_posterior_half_as_wide():
-    errors = np.random.default_rng(0).normal(size=(100, 5))
-    assert least_p_value(stats.norm.cdf(2 * errors)) < 0.001
+def test_eight_replicates_notice_a_band_half_as_wide_nine_times_in_ten():
+    random = np.random.default_rng(0)
+    points = np.cumsum(random.normal(size=(100, 8, 201, 7)), axis=-1)
+    runs = [[(each[1:], each[0]) for each in run] for run in points]
+    assert np.mean([p_value(run, width=0.5) < LEVEL for run in runs]) >= 0.9
+    assert np.sum([p_value(run) < LEVEL for run in runs]) <= 1
+
+
+def p_value(fitted, width=1.0):
+    narrowed = ((x.mean(axis=0) + width * (x - x.mean(axis=0)), truth) for x, truth in fitted)
+    return least_p_value(np.array([shares_below(*each) for each in narrowed]))
