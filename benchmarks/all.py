@@ -16,7 +16,9 @@ ROOT = Path(__file__).resolve().parents[1]
 # Each benchmark's arguments: always, and further ones for a quick run.
 BENCHMARKS: dict[str, tuple[list[str], list[str]]] = {
     "trees": ([], []),
-    "thinning": ([], ["--quick"]),
+    "first_run": ([], []),
+    "sequential_steps": ([], ["--quick"]),
+    "thinning": (["scenarios", "hcv", "influenza"], ["--quick"]),
     "popsicle": ([], ["--quick"]),
     "local_trees": ([], ["--quick"]),
     "hmm_speed": ([], ["--quick"]),

@@ -19,7 +19,8 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import PyTree
 
 from jaxcoal.errors import InputError
-from jaxcoal.runtime.compilation import CompiledCall, disk_cache, execute
+from jaxcoal.runtime.cache import disk_cache
+from jaxcoal.runtime.compilation import CompiledCall, execute
 from jaxcoal.runtime.devices import DeviceChoice, find_devices
 from jaxcoal.runtime.running import THREAD, one_blas_thread
 from jaxcoal.runtime.settings import Settings

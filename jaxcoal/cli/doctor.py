@@ -75,7 +75,7 @@ def _computes_in_float64(device: "jax.Device") -> bool:
 
 
 def _cache() -> str:
-    from jaxcoal.runtime.compilation import cache_directory, is_writable
+    from jaxcoal.runtime.cache import cache_directory, is_writable
 
     directory: Path | None = cache_directory()
     if directory is None:

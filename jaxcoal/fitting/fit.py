@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcoal.checks import Examination, examine
-from jaxcoal.data import Data, PosteriorSample, Spectrum
+from jaxcoal.data import Data, Genomes, LocalTrees, PosteriorSample, Spectrum
+from jaxcoal.data.populations import TwoPopulationGenomes
 from jaxcoal.demography import Demography, Grid
 from jaxcoal.errors import InputError
 from jaxcoal.fitting.choices import Choices, Decision, decide
@@ -47,6 +48,8 @@ OPTIONS = (
     *("target_acceptance", "checks", "iterations", "order", "bootstrap", "blocks", "bound"),
     *("precision_prior", "clock", "substitution", "gamma_categories", "dispersion", "flaws"),
 )
+# With fewer variants or local trees, a fit's time goes into the sampler's tiny steps.
+_MANY_POSITIONS = 200_000
 
 
 @refusing_unknown
@@ -183,7 +186,8 @@ def fit(
     examination = _examined(data)
     # The order of named data sets matters to a plate, and a digest sorts dictionaries.
     names = list(data.datasets) if isinstance(data, Combined) else []
-    with running(settings, (data, names, choices), device, checkpoint) as settings:
+    is_small = _positions(data) < _MANY_POSITIONS
+    with running(settings, (data, names, choices), device, checkpoint, is_small) as settings:
 
         def decide_all(data: Data, choices: Choices) -> list[Decision]:
             summaries.check(decisions := _decide_all(data, choices, settings), settings)
@@ -199,6 +203,17 @@ def fit(
     return summaries.finish(
         assemble(data, decisions[0], estimate, examination, settings, generation_time)
     )
+
+
+def _positions(data: Data) -> int:
+    """The variants or local trees that a likelihood passes over. Other data reduce to little."""
+    if isinstance(data, Combined):
+        return sum(_positions(each.data) for each in data.datasets.values())
+    if isinstance(data, TwoPopulationGenomes):
+        return _positions(data.genomes)
+    if isinstance(data, Genomes):
+        return sum(len(contig.positions) for contig in data.contigs)
+    return len(data.coalescent_times) if isinstance(data, LocalTrees) else 0
 
 
 def _examined(data: Data) -> Examination:

@@ -1,26 +1,24 @@
-"""Compile each program once per process, and keep it on disk between processes."""
+"""Compile each program once per process, and book the time that it takes."""
 
-import os
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, lru_cache
-from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
 
 import jax
 import numpy as np
-from jax.experimental.compilation_cache import compilation_cache
 from jaxtyping import ArrayLike, PyTree
 
+from jaxcoal.runtime.cache import disk_cache
 from jaxcoal.runtime.settings import Settings
 
 T = TypeVar("T")
 
-_CONFIG: Any = jax.config  # its options are attributes that a type checker cannot see
 _COMPILING = threading.RLock()
-_CACHE_OPTIONS = ("jax_compilation_cache_dir", "jax_persistent_cache_min_compile_time_secs")
+# On a chain's thread, what runs its calls together with those of the others; see `lockstep`.
+MERGING: ContextVar[Callable[..., Any] | None] = ContextVar("merging", default=None)
 
 
 class CompiledCall(NamedTuple):
@@ -82,9 +80,7 @@ def compiled(function: Callable[..., T], settings: Settings) -> Callable[..., T]
 
     def run(*arguments: PyTree) -> T:
         call, arrays = CompiledCall.of(function, arguments)
-        if settings.execute is not None:
-            return settings.execute(call, arrays, settings)
-        return execute(call, arrays, settings)
+        return (settings.execute or MERGING.get() or execute)(call, arrays, settings)
 
     return run
 
@@ -173,59 +169,3 @@ def _listen() -> None:
             ledger.add(start_time, end_time)
 
     jax.monitoring.register_event_time_span_listener(record)
-
-
-def cache_directory() -> Path | None:
-    """Where compiled programs are kept: JAX's own setting, else $JAXCOAL_CACHE ("" for none)."""
-    if _CONFIG.jax_compilation_cache_dir:
-        return Path(_CONFIG.jax_compilation_cache_dir)
-    base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    chosen = os.environ.get("JAXCOAL_CACHE", os.path.join(base, "jaxcoal"))
-    return Path(chosen) if chosen else None
-
-
-class _DiskCache:
-    """JAX's setting is global, so the first holder turns it on and the last restores it."""
-
-    def __init__(self) -> None:
-        self._lock, self._holders = threading.Lock(), 0
-        self._before: list[object] | None = None
-
-    def __enter__(self) -> None:
-        with self._lock:
-            self._holders += 1
-            if self._holders == 1 and not _CONFIG.jax_compilation_cache_dir:
-                directory = cache_directory()
-                if directory is not None and is_writable(directory):
-                    self._before = [getattr(jax.config, name) for name in _CACHE_OPTIONS]
-                    _configure([str(directory), 0.0])
-
-    def __exit__(self, *error: object) -> None:
-        with self._lock:
-            self._holders -= 1
-            if not self._holders and self._before is not None:
-                _configure(self._before)
-                self._before = None
-
-
-_DISK_CACHE = _DiskCache()
-
-
-def disk_cache() -> _DiskCache:
-    """A context in which whatever JAX compiles is kept on disk. Any thread may enter it again."""
-    return _DISK_CACHE
-
-
-def _configure(values: list[object]) -> None:
-    for name, value in zip(_CACHE_OPTIONS, values, strict=True):
-        jax.config.update(name, value)
-    compilation_cache.reset_cache()
-
-
-def is_writable(directory: Path) -> bool:
-    """Whether the cache's folder, made if need be, can be written."""
-    try:
-        directory.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except OSError:
-        return False
-    return os.access(directory, os.W_OK)

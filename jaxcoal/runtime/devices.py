@@ -1,7 +1,9 @@
-"""Turn the user's word for a device into JAX's devices."""
+"""Which devices do the work, and what shape of work suits them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeAlias
 
 import jax
@@ -11,6 +13,7 @@ from jaxcoal.errors import InputError
 DeviceChoice: TypeAlias = str | jax.Device | Sequence[jax.Device] | None
 
 _NAME = re.compile(r"(?:(cpu|gpu|cuda|rocm)(?::(\d+|all))?|(all))")
+_WIDE = ContextVar("wide", default=False)
 
 
 def find_devices(device: DeviceChoice) -> tuple[jax.Device, ...]:
@@ -30,10 +33,32 @@ def find_devices(device: DeviceChoice) -> tuple[jax.Device, ...]:
     return devices
 
 
-def first_local(devices: tuple[jax.Device, ...]) -> jax.Device | None:
-    """Where this process does the work that is not spread."""
+def first_local(devices: tuple[jax.Device, ...], is_small: bool = False) -> jax.Device | None:
+    """Where this process does the work that is not spread. A small fit defaults to the CPU."""
     local = (each for each in devices if each.process_index == jax.process_index())
-    return next(local, jax.default_device.value)
+    chosen = next(local, jax.default_device.value)
+    if chosen is None and is_small and jax.default_backend() != "cpu":
+        try:
+            return jax.local_devices(backend="cpu")[0]
+        except RuntimeError:
+            return None
+    return chosen
+
+
+def is_wide() -> bool:
+    """Whether to lay work out for an accelerator: in few steps, each of them large."""
+    device = jax.default_device.value or jax.default_backend()
+    return _WIDE.get() or getattr(device, "platform", device) != "cpu"
+
+
+@contextmanager
+def as_on_an_accelerator() -> Iterator[None]:
+    """A context in which the wide forms are used on any device, to test and count them."""
+    token = _WIDE.set(True)
+    try:
+        yield
+    finally:
+        _WIDE.reset(token)
 
 
 def _named(name: str) -> tuple[jax.Device, ...]:

@@ -17,9 +17,10 @@ from threadpoolctl import ThreadpoolController
 
 import jaxcoal
 from jaxcoal.errors import InputError
+from jaxcoal.runtime.cache import disk_cache
 from jaxcoal.runtime.checkpoint import Journal, recording
 from jaxcoal.runtime.checkpoint.fingerprint import fingerprint
-from jaxcoal.runtime.compilation import booking, disk_cache
+from jaxcoal.runtime.compilation import booking
 from jaxcoal.runtime.devices import find_devices, first_local
 from jaxcoal.runtime.disk import check_space
 from jaxcoal.runtime.settings import Settings
@@ -35,6 +36,7 @@ def running(
     identity: Any = None,
     device: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    is_small: bool = False,
 ) -> Iterator[Settings]:
     """The context of one fit, and the settings to use in it.
 
@@ -42,12 +44,13 @@ def running(
         identity: the data and every choice, which key the checkpoint.
         device: see `find_devices`.
         checkpoint: a folder to keep the fit's progress in, and to resume from.
+        is_small: whether the work is too little to gain from an accelerator.
     """
     devices = find_devices(device)
     settings = replace(settings, devices=devices, execute=getattr(THREAD, "execute", None))
     with ExitStack() as stack:
         stack.enter_context(jax.enable_x64(True))
-        stack.enter_context(jax.default_device(first_local(devices)))
+        stack.enter_context(jax.default_device(first_local(devices, is_small)))
         stack.enter_context(disk_cache())
         stack.enter_context(booking(settings))
         if settings.execute is None:

@@ -9,6 +9,8 @@ from jaxcoal.errors import InputError
 
 CALLED, UNCALLED, START = range(3)
 MAX_HAPLOTYPES = 64
+# Rounding the number of blocks to this lets similar data share a compiled program.
+BLOCKS_AT_A_TIME = 8
 _TOLERATED_UNPHASED = 0.05
 
 
@@ -26,8 +28,7 @@ class Steps(NamedTuple):
 
     def in_blocks(self, size: int) -> "Steps":
         """Reshaped to (blocks, size, ...), and filled up with runs of no length."""
-        # Rounding the number of blocks lets similar data share a compiled program.
-        extra = -len(self.kinds) % (8 * size)
+        extra = -len(self.kinds) % (BLOCKS_AT_A_TIME * size)
         filled = [
             np.concatenate([each, np.full((extra, *each.shape[1:]), fill, dtype=each.dtype)])
             for each, fill in zip(self, (UNCALLED, 0, MISSING), strict=True)

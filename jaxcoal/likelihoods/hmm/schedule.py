@@ -12,10 +12,12 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxcoal.likelihoods.hmm.tracks import BREAK, DIFFER, MARK, SAME, Runs
+from jaxcoal.runtime.devices import is_wide
 
 STEPS_PER_BLOCK = 64
-STRETCHES = 16
-MOST_BLOCKS_PER_STRETCH = 24
+# On a CPU, and at most on an accelerator.
+STRETCHES, MOST_STRETCHES = 16, 8192
+LEAST_BLOCKS_PER_STRETCH, MOST_BLOCKS_PER_STRETCH = 3, 24
 # In `uncalled`: the sequence ends here, or the last one has already ended.
 END, IDLE = -1, -2
 
@@ -51,8 +53,9 @@ def pack(runs: Runs) -> tuple[Schedule, np.ndarray]:
     step_at = np.repeat(offset, waiting) + np.arange(waiting.sum())
 
     blocks = -(-int(rounds.sum()) // per_block)
-    tiles = -(-blocks // (STRETCHES * MOST_BLOCKS_PER_STRETCH))
-    shape = (tiles, STRETCHES, -(-blocks // (STRETCHES * tiles)), per_block)
+    stretches = _stretches(blocks)
+    tiles = -(-blocks // (stretches * MOST_BLOCKS_PER_STRETCH))
+    shape = (tiles, stretches, -(-blocks // (stretches * tiles)), per_block)
     uncalled = np.where(ends, END, runs.lengths[events[holes]])
     idle = np.arange(rounds.sum(), np.prod(shape))
     same = _laid_out(before[is_step], step_at, (*shape, steps))
@@ -65,6 +68,12 @@ def pack(runs: Runs) -> tuple[Schedule, np.ndarray]:
 def in_genome_order(values: np.ndarray) -> np.ndarray:
     """(tiles, ..., stretches, k) results as (n, k) rows along the genome."""
     return np.moveaxis(np.asarray(values), -2, 1).reshape(-1, values.shape[-1])
+
+
+def _stretches(blocks: int) -> int:
+    """A power of two, so that several devices can share them."""
+    fitting = 1 << max((blocks // LEAST_BLOCKS_PER_STRETCH).bit_length() - 1, 0)
+    return min(max(fitting, STRETCHES), MOST_STRETCHES) if is_wide() else STRETCHES
 
 
 def _rounds(waiting: np.ndarray, steps: int) -> np.ndarray:

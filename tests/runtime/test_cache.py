@@ -1,0 +1,27 @@
+import jax
+import numpy as np
+import pytest
+
+from jaxcoal.runtime import compilation
+from jaxcoal.runtime.settings import Settings
+
+
+def tripled(x):
+    return 3 * x
+
+
+@pytest.mark.parametrize("damage", [lambda x: x[: len(x) // 2], lambda x: b"", bytes.swapcase])
+def test_a_damaged_entry_is_replaced(tmp_path, monkeypatch, recwarn, damage):
+    def run():
+        compilation._program.cache_clear()
+        jax.clear_caches()
+        assert compilation.compiled(tripled, Settings())(np.ones(2)).tolist() == [3, 3]
+        (entry,) = tmp_path.glob("*tripled*-cache")
+        return entry
+
+    monkeypatch.setenv("JAXCOAL_CACHE", str(tmp_path))
+    entry = run()
+    entry.write_bytes(damaged := damage(entry.read_bytes()))
+    assert run().read_bytes() != damaged
+    written = entry.stat().st_mtime_ns
+    assert run().stat().st_mtime_ns == written and not recwarn
