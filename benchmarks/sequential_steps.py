@@ -76,7 +76,7 @@ def cases(share: float) -> dict[str, tuple[Callable[[], Any], dict[str, float]]]
     """By likelihood: its data and rates."""
 
     def local_trees() -> Any:
-        sequence = simulate(SIM100, 1e7 * share, 1, individuals=10)
+        sequence = simulate(SIM100, 2e7 * share, 1, individuals=10)
         return jaxcoal.read(sequence.simplify(), kind="local-trees")
 
     return {

@@ -178,6 +178,8 @@ def _inspected(problem: Problem, settings: Settings) -> Problem:
 def _default_method(problem: Problem, planned: type[Method]) -> type[Method]:
     """The first that can fit the model. If none can, the plan's, whose check will say why."""
     candidates = [planned, *map(method_named, _FALLBACKS)] if planned.smooths else [planned]
+    if planned.name == "nuts":
+        candidates.insert(0, method_named("split-hmc"))
     able = (each for each in candidates if not each.shortfall(problem) and each.suits(problem))
     return next(able, planned)
 

@@ -1,7 +1,7 @@
 """A rate and a binary dated tree that are good enough for a chain to start from."""
 
 import numpy as np
-from scipy.stats import truncnorm
+import scipy
 
 from jaxcoal.data.mutation_trees import MutationTree
 from jaxcoal.phylogeny.poisson_times import poisson_times
@@ -30,7 +30,7 @@ def rough_rate(tree: MutationTree) -> float | None:
     if line.rate > 3 * line.rate_error:
         return line.rate
     bounds = (np.array([0, fastest]) - line.rate) / line.rate_error
-    return float(truncnorm.median(*bounds, loc=line.rate, scale=line.rate_error))
+    return float(scipy.stats.truncnorm.median(*bounds, loc=line.rate, scale=line.rate_error))
 
 
 def rough_timetree(tree: MutationTree, rate: float, random: np.random.Generator) -> TimeTree:

@@ -2,8 +2,8 @@
 
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar, copy_context
 from functools import cache, lru_cache
 from typing import Any, NamedTuple, Self, TypeVar
 
@@ -12,11 +12,14 @@ import numpy as np
 from jaxtyping import ArrayLike, PyTree
 
 from jaxcoal.runtime.cache import disk_cache
+from jaxcoal.runtime.cores import available_cores
+from jaxcoal.runtime.devices import is_wide
 from jaxcoal.runtime.settings import Settings
 
 T = TypeVar("T")
 
-_COMPILING = threading.RLock()
+# NumPyro's handlers are global, so only one thread may trace a model at a time.
+_TRACING = threading.RLock()
 # On a chain's thread, what runs its calls together with those of the others; see `lockstep`.
 MERGING: ContextVar[Callable[..., Any] | None] = ContextVar("merging", default=None)
 
@@ -90,17 +93,20 @@ def bound(
 ) -> Callable[[np.ndarray], np.ndarray]:
     """`compiled`, as a function of its last argument, an array. It is far quicker to call."""
     call, arrays = CompiledCall.of(function, arguments)
-    with _COMPILING, booking(settings):
-        program = _program(call, jax.enable_x64.value, jax.default_device.value)
+    program = _traced(call, settings).ready(settings)
     constants = jax.device_put(arrays[:-1])
     return lambda last: np.asarray(program(*constants, last))
 
 
+def ahead(function: Callable[..., PyTree], settings: Settings, *arguments: PyTree) -> None:
+    """Start to compile on another core, for a later call with arguments of these shapes."""
+    if available_cores() > 1 and settings.execute is None and not is_wide():
+        _traced(CompiledCall.of(function, arguments)[0], settings).start(settings)
+
+
 def execute(call: CompiledCall, arrays: Sequence[ArrayLike], settings: Settings) -> PyTree:
     """Run a call on its own, compiling it if it is new."""
-    with _COMPILING, booking(settings):
-        program = _program(call, jax.enable_x64.value, jax.default_device.value)
-    results = program(*arrays)
+    results = _traced(call, settings).ready(settings)(*arrays)
     # Results left on a mesh would come back as arguments, and so ask for another program.
     return jax.device_get(results) if len(settings.devices) > 1 else results
 
@@ -109,11 +115,36 @@ def _is_array(leaf: object) -> bool:
     return isinstance(leaf, np.ndarray | np.generic | jax.Array)
 
 
-@lru_cache(maxsize=128)
-def _program(call: CompiledCall, x64: bool, device: jax.Device | None) -> jax.stages.Compiled:
-    lowered = jax.jit(call.flat()).lower(*call.shapes)
-    with disk_cache():
-        return lowered.compile(_compiler_options())
+class _Program:
+    """A traced call, which the first thread to need it compiles."""
+
+    def __init__(self, call: CompiledCall, x64: bool, device: jax.Device | None) -> None:
+        self._program: Any = jax.jit(call.flat()).lower(*call.shapes)
+        self._x64, self._device, self._lock = x64, device, threading.Lock()
+
+    def ready(self, settings: Settings) -> jax.stages.Compiled:
+        with self._lock:
+            if isinstance(self._program, jax.stages.Lowered):
+                with disk_cache(), booking(settings):
+                    self._program = self._program.compile(_compiler_options())
+            return self._program
+
+    def start(self, settings: Settings) -> None:
+        def work() -> None:
+            # The thread that needs the program will meet any error again, and report it.
+            with jax.enable_x64(self._x64), jax.default_device(self._device), suppress(Exception):
+                self.ready(settings)
+
+        if isinstance(self._program, jax.stages.Lowered):
+            threading.Thread(target=copy_context().run, args=(work,)).start()
+
+
+_program = lru_cache(maxsize=128)(_Program)
+
+
+def _traced(call: CompiledCall, settings: Settings) -> _Program:
+    with _TRACING, booking(settings):
+        return _program(call, jax.enable_x64.value, jax.default_device.value)
 
 
 @cache

@@ -10,10 +10,12 @@ from scipy import stats
 import jaxcoal
 from jaxcoal.data.spectra import Spectrum
 from jaxcoal.fitting.choices import Choices, decide
+from jaxcoal.fitting.fitted_spectrum import add_fitted_spectrum
 from jaxcoal.fitting.routes.fallback import with_fallback
+from jaxcoal.inference.estimate import Estimate
 from jaxcoal.likelihoods import preferred_likelihood
 from jaxcoal.likelihoods.frequencies import PairsAndSpectrum
-from tests.io.populations.example import split
+from jaxcoal.runtime.settings import Settings
 from tests.likelihoods.frequencies.test_likelihood import HISTORY, RATE, SITES, expected, spectrum
 
 
@@ -67,13 +69,11 @@ def test_many_genomes_show_recent_growth(grown):
     )
 
 
-def test_a_spectrum_that_no_history_explains_draws_an_alert():
-    """Two populations long apart share few variants, and have many at a frequency of one half."""
-    trees = split(length=2e6, north=10, south=10, time=40_000)
-    data = jaxcoal.read(trees, kind="genomes", populations="pooled")
-    options = {"method": "map", "prior": "brownian", "cells": 20, "states": 16}
-    fit = jaxcoal.fit(data, mutation_rate=5e-8, likelihood="hmm_spectrum", **options)
-    assert "Spectrum and pairs disagree" in fit.run["alerts"]
+def test_a_history_that_misses_the_spectrum_draws_an_alert(grown):
+    problem = decide(grown, Choices(cells=20, options={"mutation_rate": 2 * RATE})).problem
+    constant = Estimate(draws={"log_size": np.full((1, 2, 20), np.log(5e3))})
+    add_fitted_spectrum(constant, problem, Settings())
+    assert [each.headline for each in constant.warnings] == ["Spectrum and pairs disagree"]
 
 
 def test_the_bare_likelihood_of_genomes_is_still_that_of_their_pairs(grown):

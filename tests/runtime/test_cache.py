@@ -2,8 +2,10 @@ import jax
 import numpy as np
 import pytest
 
+import jaxcoal
 from jaxcoal.runtime import compilation
 from jaxcoal.runtime.settings import Settings
+from tests import small_data
 
 
 def tripled(x):
@@ -25,3 +27,14 @@ def test_a_damaged_entry_is_replaced(tmp_path, monkeypatch, recwarn, damage):
     assert run().read_bytes() != damaged
     written = entry.stat().st_mtime_ns
     assert run().stat().st_mtime_ns == written and not recwarn
+
+
+def test_what_is_compiled_ahead_is_what_the_fit_then_runs(monkeypatch):
+    calls, traced = set(), compilation._traced
+    monkeypatch.setattr(compilation, "available_cores", lambda: 2)
+    monkeypatch.setattr(
+        compilation, "_traced", lambda *given: calls.add(given[0]) or traced(*given)
+    )
+    jaxcoal.fit(small_data.tree(20, 1), cells=8)
+    names = [each.function.__name__ for each in calls]
+    assert names.count("run_block") == names.count("derivatives") == 1

@@ -23,7 +23,7 @@ from jaxcoal.likelihoods import Likelihood
 from jaxcoal.likelihoods.base import Rates
 from jaxcoal.models.rates import RATES
 from jaxcoal.runtime.checkpoint import remembered
-from jaxcoal.runtime.compilation import compiled
+from jaxcoal.runtime.compilation import ahead, compiled
 from jaxcoal.runtime.settings import Settings
 
 # By default, the exact likelihood is evaluated at up to this many draws.
@@ -89,6 +89,7 @@ def settle(problem: Problem, target: Target, checks: int, settings: Settings) ->
     """
     if checks < FEWEST_CHECKS:
         raise InputError(f"checks is {checks}", f"Give at least {FEWEST_CHECKS}.")
+    ahead(_log_density, settings, target, target.start)
     uses = {n: x for n, x in problem.findings.uses.items() if not surrogate_of(problem, n)}
     edges = np.append(problem.grid.times, problem.grid.end)
     # By data set: the mutation rate that its surrogate keeps, where the model departs from it.

@@ -19,7 +19,7 @@ from jaxcoal.inference.posterior.modes import Mode, Surface, scale_weights
 from jaxcoal.inference.posterior.target import Target
 from jaxcoal.inference.posterior.whitening import Whitening
 from jaxcoal.runtime.checkpoint import remembered
-from jaxcoal.runtime.compilation import compiled
+from jaxcoal.runtime.compilation import ahead, compiled
 from jaxcoal.runtime.settings import Settings
 from jaxcoal.runtime.threads import map_chains
 
@@ -100,6 +100,8 @@ def sample(target: Target, kernel: Kernel, settings: Settings, acceptance: float
     """Whiten the target, warm up, and sample until converged."""
     settings.progress("finding the mode", None)
     surface = Surface(target, settings)
+    first = (chain_key(0), ChainState(target.start, _fresh_tuning(0.0)), acceptance)
+    ahead(run_block, settings, kernel, surface.target, Whitening.like(surface), *first)
     whitening, whites = remembered(lambda: _start(surface, target.start, settings))
     advance = partial(compiled(run_block, settings), kernel, surface.target)
     warm_up = _WarmUp(advance, whitening, whites, settings)

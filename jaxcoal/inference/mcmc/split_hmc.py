@@ -10,10 +10,12 @@ import jax.numpy as jnp
 from blackjax.mcmc.integrators import IntegratorState
 from jaxtyping import Array
 
+from jaxcoal.data import Genealogies
 from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.mcmc.sampling import Kernel, sample
 from jaxcoal.inference.method import Method
 from jaxcoal.inference.problem import Problem
+from jaxcoal.models import PRIORS
 from jaxcoal.runtime.settings import Settings
 
 
@@ -65,6 +67,13 @@ class SplitHMC(Method):
     title: ClassVar[str] = "split Hamiltonian Monte Carlo"
 
     target_acceptance: float = 0.95
+
+    @classmethod
+    def suits(cls, problem: Problem) -> bool:
+        # Its trajectories have a set length, which is right only if the posterior is nearly normal.
+        prior = problem.prior
+        is_smooth = type(prior) in PRIORS.values() and prior.gaussian and not prior.parametric
+        return is_smooth and isinstance(problem.data, Genealogies)
 
     def run(self, problem: Problem, settings: Settings) -> Estimate:
         return sample(problem.target(settings), SPLIT_HMC, settings, self.target_acceptance)

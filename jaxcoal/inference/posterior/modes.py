@@ -10,7 +10,7 @@ from scipy.linalg import LinAlgError, cho_solve, cholesky
 
 from jaxcoal.errors import InputError
 from jaxcoal.inference.posterior.target import Target
-from jaxcoal.runtime.compilation import compiled
+from jaxcoal.runtime.compilation import ahead, compiled
 from jaxcoal.runtime.settings import Settings
 
 # The scan over scales moves the log precision by this much at a time.
@@ -63,6 +63,7 @@ class Surface:
         self.size = len(target.start)
         self.free = self.size - bool(target.layout.precision_power)
         self._derivatives = compiled(derivatives, settings)
+        ahead(derivatives, settings, self._secant, target.start, np.int32(0))
 
     def slope(self, position: np.ndarray) -> tuple[float, np.ndarray]:
         """Value and (size,) gradient."""

@@ -9,8 +9,8 @@ from typing import Self
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jaxtyping import Array
-from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr
 
 # The quantiles at this many standard deviations are matched, and the bend is as wide.
@@ -30,7 +30,9 @@ class Skew(eqx.Module):
     def matching(cls, points: np.ndarray, log_densities: np.ndarray) -> Self:
         """For a density known up to a constant at ascending `points`."""
         fine = np.interp(np.arange(0, len(points) - 0.99, 1 / 16), np.arange(len(points)), points)
-        density = np.exp(PchipInterpolator(points, log_densities - log_densities.max())(fine))
+        density = np.exp(
+            scipy.interpolate.PchipInterpolator(points, log_densities - log_densities.max())(fine)
+        )
         mass = np.cumulative_sum(np.diff(fine) * (density[1:] + density[:-1]), include_initial=True)
         low, middle, high = np.interp(ndtr([-_REACH, 0, _REACH]) * mass[-1], mass, fine)
         slope = (high - low) / (2 * _REACH)

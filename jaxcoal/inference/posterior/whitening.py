@@ -66,6 +66,13 @@ class Whitening(eqx.Module):
         correction = Correction.identity(size)
         return cls(mode.position, basis, share, pull, np.asarray(rate), correction, skew)
 
+    @classmethod
+    def like(cls, surface: Surface) -> Self:
+        """One of the same shapes as `at` will give."""
+        zeros, zero = np.zeros(surface.size), np.zeros(())
+        skew = Skew(zero, zero, zero) if surface.free < surface.size else None
+        return cls(zeros, np.diag(zeros), zeros, zeros, zero, Correction.identity(len(zeros)), skew)
+
     def __call__(self, white: Float[Array, " size"]) -> tuple[Float[Array, " size"], Array]:
         """The position, and the log-determinant of the map up to a constant."""
         white = self.correction(white)

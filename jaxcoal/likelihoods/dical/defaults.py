@@ -6,8 +6,8 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jaxtyping import Array
-from scipy.optimize import minimize
 
 from jaxcoal.data.genomes import Genomes
 from jaxcoal.demography import Grid, PiecewiseConstant
@@ -96,7 +96,9 @@ def _pairwise_rate(data: Genomes, plan: Plan) -> float:
         return float(value), np.asarray(gradient, dtype=float)
 
     bounds = [(-3 * _PILOT_SD, 3 * _PILOT_SD)] * len(start)
-    best = minimize(loss, 0 * start, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-8)
+    best = scipy.optimize.minimize(
+        loss, 0 * start, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-8
+    )
     return float(start[-1] * np.exp(best.x[-1]))
 
 

@@ -8,9 +8,8 @@ jointly normal.
 from typing import NamedTuple, Self
 
 import numpy as np
+import scipy
 from scipy.linalg import solve_triangular
-from scipy.optimize import nnls
-from scipy.stats import chi2
 
 from jaxcoal.data.spectra import Spectrum
 from jaxcoal.errors import InputError
@@ -147,9 +146,15 @@ def _misfit(
     whitening = _whitening(covariance)
     design = whitening @ (adding(data, members) @ branches / counts[:, None])
     design /= np.maximum(np.linalg.norm(design, axis=0), 1e-6)
-    mixture, distance = nnls(design, whitening.sum(axis=1), maxiter=100 * design.shape[1])
+    mixture, distance = scipy.optimize.nnls(
+        design, whitening.sum(axis=1), maxiter=100 * design.shape[1]
+    )
     freedom = max(len(counts) - np.count_nonzero(mixture), 1)
-    return float(distance**2 / freedom) if chi2.sf(distance**2, len(counts)) < 0.01 else 1.0
+    return (
+        float(distance**2 / freedom)
+        if scipy.special.chdtrc(len(counts), distance**2) < 0.01
+        else 1.0
+    )
 
 
 def _whitening(covariance: np.ndarray) -> np.ndarray:

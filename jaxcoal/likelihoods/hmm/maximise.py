@@ -6,8 +6,8 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jaxtyping import Array, ArrayLike
-from scipy.optimize import minimize
 
 from jaxcoal.likelihoods.base import as_arrays
 
@@ -38,7 +38,9 @@ def maximise(
     still = np.zeros(shared + len(free))
     options = {"ftol": 1e-13, "gtol": 1e-5, "maxiter": 500, "maxcor": 30}
     bounds = [(-_REACH, _REACH)] * len(still)
-    best = minimize(loss, still, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    best = scipy.optimize.minimize(
+        loss, still, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    )
     step = best.x if best.fun <= loss(still)[0] else still
     moved = {name: float(known[name] * np.exp(step[shared + i])) for i, name in enumerate(free)}
     return log_size + step[groups], {**rates, **moved}

@@ -9,12 +9,14 @@ from jaxtyping import Array, PyTree
 from jaxcoal.data.local_trees import Link, LocalTrees
 from jaxcoal.data.local_trees.batches import batches, node_type, parent_nodes
 from jaxcoal.likelihoods.smc_prime.timeline import timeline
+from jaxcoal.runtime.devices import is_wide
 from jaxcoal.runtime.padding import size_class
 
 Table = Array | np.ndarray  # made on the host, and traced in a likelihood
 
-# Trees are evaluated in chunks whose temporaries stay in the processor's cache.
-_CHUNK_ENTRIES = 6_000
+# Trees are evaluated in chunks whose temporaries stay in the processor's cache, or in an
+# accelerator's memory.
+_CHUNK_ENTRIES, _WIDE_CHUNK_ENTRIES = 6_000, 4_000_000
 # Beyond this, idle chunks would cost more than compiling for each data set.
 _MOST_PADDED_CHUNKS = 64
 
@@ -79,7 +81,8 @@ def tabulate(
 
 def fill_chunks(trees: np.ndarray, tips: int) -> tuple[np.ndarray, np.ndarray]:
     """(chunks, size) the indices, filled up with zeros, and which of them are real."""
-    size = min(size_class(len(trees)), size_class(_CHUNK_ENTRIES // tips))
+    entries = _WIDE_CHUNK_ENTRIES if is_wide() else _CHUNK_ENTRIES
+    size = min(size_class(len(trees)), size_class(entries // tips))
     chunks = max(-(-len(trees) // size), 1)
     if 4 < chunks < _MOST_PADDED_CHUNKS:
         chunks = size_class(chunks, least=4)

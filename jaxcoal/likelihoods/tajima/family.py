@@ -3,9 +3,9 @@
 from typing import ClassVar, NoReturn
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 from scipy.cluster.hierarchy import linkage
-from scipy.spatial.distance import pdist
 
 from jaxcoal.data.haplotypes import Haplotypes, Locus
 from jaxcoal.data.subsets import evenly_spaced
@@ -89,7 +89,9 @@ def _pairs(locus: Locus, rate: float) -> tuple[np.ndarray, np.ndarray]:
     ]
     dates = locus.sample_times[rows]
     young, old = np.triu_indices(len(rows), 1)
-    differences = pdist(locus.matrix[rows], "cityblock") - rate * (dates[old] - dates[young])
+    differences = scipy.spatial.distance.pdist(locus.matrix[rows], "cityblock") - rate * (
+        dates[old] - dates[young]
+    )
     return np.maximum(differences, 0), dates[old]
 
 

@@ -12,6 +12,7 @@ from benchmarks.sequential_steps import count
 from jaxcoal.fitting import fit as fitting
 from jaxcoal.likelihoods.dical import Dical
 from jaxcoal.likelihoods.hmm import PairwiseSmcPrime
+from jaxcoal.likelihoods.smc_prime import SmcPrime
 from jaxcoal.runtime import lockstep
 from jaxcoal.runtime.compilation import compiled
 from jaxcoal.runtime.devices import as_on_an_accelerator, first_local
@@ -43,6 +44,16 @@ def test_a_wide_likelihood_has_the_same_derivatives(family, diploids, length):
         wide = family.prepare(data, states=6)
     assert not eqx.tree_equal(narrow.recursion, wide.recursion)
     assert_allclose(derivatives(POINT, wide), derivatives(POINT, narrow), rtol=1e-6)
+
+
+def test_wide_chunks_of_local_trees_give_the_same_value():
+    data, history = small.local_trees(2e6), jaxcoal.PiecewiseConstant([0.0, 0.5], [1.0, 2.0])
+    narrow = SmcPrime.prepare(data)
+    with as_on_an_accelerator():
+        wide = SmcPrime.prepare(data)
+    assert not eqx.tree_equal(narrow, wide)
+    run = eqx.filter_jit(lambda likelihood: likelihood(history, recombination_rate=5e-4))
+    assert_allclose(run(wide), run(narrow), rtol=1e-10)
 
 
 def weighted_sum(weights, x):
