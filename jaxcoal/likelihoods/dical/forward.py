@@ -59,21 +59,16 @@ class Recursion(eqx.Module):
         return jax.tree.map(lambda x: jnp.broadcast_to(x, (self.blocks, *x.shape)), factors)
 
     def _by_block(self, factors: Factors) -> Array:
-        last, values = self._scan(self._first(factors), factors, jnp.arange(self.blocks))
-        return values.sum() + jnp.log(last.sum(axis=(0, 2))).sum()
-
-    def _first(self, factors: Factors) -> Array:
-        count, states = self.steps.alleles.shape[-1], factors.linked.shape[1]
-        return jnp.full((count, count, states), 1 / (count * states), dtype=factors.linked.dtype)
-
-    def _scan(self, table: Array, factors: Factors, indices: Array) -> tuple[Array, Array]:
-        """`_block`, for each of these in turn."""
+        count = self.steps.alleles.shape[-1]
+        states = factors.linked.shape[1]
+        first = jnp.full((count, count, states), 1 / (count * states), dtype=factors.linked.dtype)
 
         @jax.checkpoint
         def block(table: Array, inputs: tuple[Factors, Array]) -> tuple[Array, Array]:
             return self._block(inputs[0], table, inputs[1])
 
-        return lax.scan(block, table, (factors, indices))
+        last, values = lax.scan(block, first, (factors, jnp.arange(self.blocks)))
+        return values.sum() + jnp.log(last.sum(axis=(0, 2))).sum()
 
 
 class Linear(Recursion):

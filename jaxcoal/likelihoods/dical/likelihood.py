@@ -19,14 +19,12 @@ from jaxcoal.likelihoods.dical.factors import Factors
 from jaxcoal.likelihoods.dical.forward import Linear, Recursion, Skipping
 from jaxcoal.likelihoods.dical.mutation import INFINITE_SITES, Mutation
 from jaxcoal.likelihoods.dical.steps import CALLED, steps_of
-from jaxcoal.likelihoods.dical.stretches import Stretched
 from jaxcoal.likelihoods.dical.surrogate import DicalSurrogate, Scores
 from jaxcoal.likelihoods.dical.trunk import TrunkModel
 from jaxcoal.likelihoods.hmm.defaults import STATES
 from jaxcoal.likelihoods.hmm.features import Features
 from jaxcoal.likelihoods.hmm.maximise import maximise
 from jaxcoal.options import choose
-from jaxcoal.runtime.devices import is_wide
 
 _RECURSIONS: dict[str, type[Recursion]] = {"skipping": Skipping, "linear": Linear}
 _PILOT_STEPS = 3
@@ -91,11 +89,10 @@ class Dical(Likelihood):
         if mutation_matrix is None:
             mutation_matrix = "jukes-cantor" if data.has_bases else INFINITE_SITES
         model = replace(TrunkModel.of(data, depth, states, False), trunk=len(data.samples) - 1)
-        way = choose(_RECURSIONS, recursion, "recursion")
         likelihood = cls(
             model=model,
             mutation=Mutation.of(mutation_matrix),
-            recursion=(Stretched if way is Skipping and is_wide() else way).of(steps),
+            recursion=choose(_RECURSIONS, recursion, "recursion").of(steps),
             times=None if grid is None else grid.times,
             weight=np.asarray(1.0),
         )

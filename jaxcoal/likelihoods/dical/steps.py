@@ -9,8 +9,6 @@ from jaxcoal.errors import InputError
 
 CALLED, UNCALLED, START = range(3)
 MAX_HAPLOTYPES = 64
-# Rounding the number of blocks to this lets similar data share a compiled program.
-BLOCKS_AT_A_TIME = 8
 _TOLERATED_UNPHASED = 0.05
 
 
@@ -28,7 +26,8 @@ class Steps(NamedTuple):
 
     def in_blocks(self, size: int) -> "Steps":
         """Reshaped to (blocks, size, ...), and filled up with runs of no length."""
-        extra = -len(self.kinds) % (BLOCKS_AT_A_TIME * size)
+        # Rounding the number of blocks lets similar data share a compiled program.
+        extra = -len(self.kinds) % (8 * size)
         filled = [
             np.concatenate([each, np.full((extra, *each.shape[1:]), fill, dtype=each.dtype)])
             for each, fill in zip(self, (UNCALLED, 0, MISSING), strict=True)

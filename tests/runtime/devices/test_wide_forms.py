@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 import jaxcoal
 from benchmarks.sequential_steps import count
 from jaxcoal.fitting import fit as fitting
-from jaxcoal.likelihoods.dical import Dical
 from jaxcoal.likelihoods.hmm import PairwiseSmcPrime
 from jaxcoal.likelihoods.smc_prime import SmcPrime
 from jaxcoal.runtime import lockstep
@@ -34,14 +33,11 @@ def derivatives(point, likelihood):
     return jnp.hstack([value(point, likelihood), slope, bend])
 
 
-@pytest.mark.parametrize(
-    ("family", "diploids", "length"), [(PairwiseSmcPrime, 1, 2e6), (Dical, 2, 1e5)]
-)
-def test_a_wide_likelihood_has_the_same_derivatives(family, diploids, length):
-    data = small.genomes(diploids, length)
-    narrow = family.prepare(data, states=6)
+def test_many_stretches_give_the_same_derivatives():
+    data = small.genomes(1, 2e6)
+    narrow = PairwiseSmcPrime.prepare(data, states=6)
     with as_on_an_accelerator():
-        wide = family.prepare(data, states=6)
+        wide = PairwiseSmcPrime.prepare(data, states=6)
     assert not eqx.tree_equal(narrow.recursion, wide.recursion)
     assert_allclose(derivatives(POINT, wide), derivatives(POINT, narrow), rtol=1e-6)
 

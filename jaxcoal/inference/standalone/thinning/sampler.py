@@ -10,8 +10,8 @@ from numpy.random import Generator
 from jaxcoal.inference.standalone.thinning.points import Points, extend, interpolation, merge
 from jaxcoal.inference.standalone.thinning.posterior import Position, Posterior
 
-_SCALE_WINDOW, _BOUND_WINDOW = 3.0, 2.0  # in their logs
-_FEW_MERGERS, _ELLIPSES = 12, 5
+_SCALE_WINDOW, _BOUND_WINDOW = 2.0, 2.0  # in their logs
+_FEW_MERGERS, _ELLIPSES = 12, 4
 
 # A curve through the current state, which it passes at zero, and the ends of the part to search.
 Path = tuple[Callable[[float], Position], float, float]
@@ -51,9 +51,7 @@ def sweep(posterior: Posterior, state: Position, rng: Generator) -> Position:
         state = _slices(posterior, posterior.over_prior, moves, state, rng)
         gaussian = posterior.guide.at(state.log_scale, state.log_bound)
         state = replace(state, gaussian=gaussian, noise=gaussian.whiten(state.vector))
-    # These two cost the most, and forget the fastest.
-    rare = _guided_scale if scale_is_free and rng.random() < 0.5 else _guided_bound
-    moves = [_guided_ellipse] * _ELLIPSES + [rare]
+    moves = [_guided_ellipse] * _ELLIPSES + [_guided_bound] + [_guided_scale] * scale_is_free
     return _slices(posterior, posterior.over_guide, moves, state, rng)
 
 
