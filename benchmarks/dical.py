@@ -15,6 +15,8 @@ from jaxcoal import simulate
 SCENARIO: Any = simulate.SCENARIOS["bottleneck-2014"]
 # By number of intervals: the paper's grouping, the start of its last interval, and its error.
 PAPER = {9: ("3+3+3", 20_000, 0.148), 21: ("8+2+2+2+2+2+3", 40_000, 0.079)}
+# The paper's two groupings, and its finer intervals in even groups.
+LAYOUTS = ((9, PAPER[9][0]), (21, PAPER[21][0]), (21, "7*3"))
 TARGET_SECONDS = 120
 TIMES = np.geomspace(400, 40_000, 200)
 # The paper shows its history only as a figure. The scenario's bottleneck is so severe that hardly
@@ -37,16 +39,19 @@ def simulated(demography: Any, length: int, mutation_rate: float, seed: int) -> 
     return jaxcoal.read(sequence, kind="genomes")
 
 
-def papers_fit(data: Any, intervals: int) -> Any:
-    """Twenty iterations of EM at the true rates, on intervals spaced as psmc spaces them."""
-    pattern, last, _ = PAPER[intervals]
+def interval_starts(intervals: int) -> np.ndarray:
+    """Spaced as psmc spaces them."""
     knee = 2_000
-    starts = knee * np.expm1(np.linspace(0, np.log1p(last / knee), intervals))
+    return knee * np.expm1(np.linspace(0, np.log1p(PAPER[intervals][1] / knee), intervals))
+
+
+def papers_fit(data: Any, intervals: int, pattern: str) -> Any:
+    """Twenty iterations of EM at the true rates."""
     return jaxcoal.fit(
         data,
         likelihood="dical",
         pattern=pattern,
-        grid=starts,
+        grid=interval_starts(intervals),
         iterations=20,
         mutation_rate=SCENARIO.mutation_rate,
         recombination_rate=SCENARIO.recombination_rate,
@@ -65,7 +70,7 @@ def error(fit: Any, demography: Any) -> float:
 def job(length: int, replicates: int) -> None:
     data = simulated(CONSTANT, length, SCENARIO.mutation_rate, seed=1)
     start = time.perf_counter()
-    fit = papers_fit(data, 21)
+    fit = papers_fit(data, *LAYOUTS[1])
     print(
         f"{data.describe()}, {len(data.contigs[0].positions):,} variants, 21 intervals, "
         f"20 iterations, with the band: {time.perf_counter() - start:.1f} s, compiling included "
@@ -78,11 +83,13 @@ def intervals(length: int, replicates: int) -> None:
         simulated(BOTTLENECK, length, SCENARIO.mutation_rate, seed)
         for seed in range(1, replicates + 1)
     ]
-    for count, (_, _, published) in PAPER.items():
-        errors = [error(papers_fit(data, count), BOTTLENECK) for data in sets]
+    for count, pattern in LAYOUTS:
+        errors = [error(papers_fit(data, count, pattern), BOTTLENECK) for data in sets]
         print(
-            f"{count} intervals: median error {np.median(errors):.3f}, from {min(errors):.3f} to "
-            f"{max(errors):.3f} in {replicates} (the paper, once, on its own history: {published})"
+            f"{count} intervals as {pattern}: median error {np.median(errors):.3f}, from "
+            f"{min(errors):.3f} to {max(errors):.3f} in {replicates} (the paper, once, on its own "
+            f"history: {PAPER[count][2]})",
+            flush=True,
         )
 
 

@@ -68,7 +68,11 @@ class Recursion(eqx.Module):
             return self._block(inputs[0], table, inputs[1])
 
         last, values = lax.scan(block, first, (factors, jnp.arange(self.blocks)))
-        return values.sum() + jnp.log(last.sum(axis=(0, 2))).sum()
+        return values.sum() + self._closed(last)
+
+    def _closed(self, table: Array) -> Array:
+        """What the last table adds. The whole derivative passes through this."""
+        return jnp.log(table.sum(axis=(0, 2))).sum()
 
 
 class Linear(Recursion):
