@@ -123,9 +123,12 @@ def million(trees: int, folder: Path) -> None:
     run = json.loads((folder / "fit/run.json").read_text())
     print(f"{run['data']} by {run['method']}; converged: {run['converged']}")
     print(f"rate {run['recombination_rate']}, truth {RATE}")
-    band = jaxcoal.load(folder / "fit").summary(np.geomspace(100, 2e5, 100))
+    fit, times = jaxcoal.load(folder / "fit"), np.geomspace(100, 2e5, 100)
+    band, draws = fit.summary(times), fit.size(times)
     covered = np.mean((band["lower"] <= SIZE) & (band["upper"] >= SIZE))
     print(f"N is at most {np.abs(band['median'] / SIZE - 1).max():.2%} off; {covered:.0%} covered")
+    own = np.mean((band["lower"] <= draws) & (band["upper"] >= draws), axis=1)
+    print(f"the band covers no more of {np.mean(own <= covered):.0%} of its own draws")
 
 
 def main() -> None:

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 # Editors and type checkers read these imports. At run time each name loads on first use, so that
 # `jaxcoal --help` does not wait for JAX.

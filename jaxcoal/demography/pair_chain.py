@@ -40,7 +40,7 @@ def follow(mergers: Float[Array, "2 pieces"], moves: Float[Array, "2 pieces"]) -
     transitions = _transitions(mergers / pace, moves / pace)
     before = jax.lax.scan(step, jnp.eye(3), jnp.moveaxis(transitions[:, :3], 2, 0))[1]
     before = _given_survival(jnp.moveaxis(before, 0, 2))[0]
-    after = sum(before[:, k, None] * transitions[None, k] for k in range(3))
+    after = jnp.asarray(sum(before[:, k, None] * transitions[None, k] for k in range(3)))
     (states, kept), lost = _given_survival(after), after[:, 3]
     # Whichever of the two chances is the smaller has all its digits.
     hazards = jnp.where(lost < 0.5, -jnp.log1p(-jnp.minimum(lost, 0.5)), -jnp.log(kept))

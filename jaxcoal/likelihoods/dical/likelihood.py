@@ -21,6 +21,7 @@ from jaxcoal.likelihoods.dical.mutation import INFINITE_SITES, Mutation
 from jaxcoal.likelihoods.dical.steps import CALLED, steps_of
 from jaxcoal.likelihoods.dical.surrogate import DicalSurrogate, Scores
 from jaxcoal.likelihoods.dical.trunk import TrunkModel
+from jaxcoal.likelihoods.hmm.chain import HiddenChain
 from jaxcoal.likelihoods.hmm.defaults import STATES
 from jaxcoal.likelihoods.hmm.features import Features
 from jaxcoal.likelihoods.hmm.maximise import maximise
@@ -177,6 +178,7 @@ def _factors(
     recombination_rate: Any,
 ) -> Factors:
     chain = model.chain(demography, mutation_rate, recombination_rate)
+    assert isinstance(chain, HiddenChain)
     return Factors.of(chain, mutation, recombination_rate / mutation_rate)
 
 

@@ -14,11 +14,13 @@ class TrunkModel(PairModel):
 
     trunk: int = eqx.field(static=True, default=1)
 
-    def integrate(self, pieces: Pieces, hazards: Array, last_wait: Array) -> States:
+    def integrate(
+        self, pieces: Pieces, hazards: Array, last_wait: Array, own: Array | None = None
+    ) -> States:
         before = jnp.cumulative_sum(hazards, include_initial=True)
         at_starts = before[jnp.argmax(pieces.membership, axis=1)]
         lineages = expected_ancestors(at_starts, self.trunk) @ pieces.membership
-        return super().integrate(pieces, hazards * lineages[:-1], last_wait / lineages[-1])
+        return super().integrate(pieces, hazards * lineages[:-1], last_wait / lineages[-1], own)
 
 
 def expected_ancestors(hazard: Float[Array, " d"], sample: int) -> Float[Array, " d"]:

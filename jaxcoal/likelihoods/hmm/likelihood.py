@@ -249,7 +249,9 @@ def _faster(runs: Runs, states: int) -> str:
 
 
 def _log_factors(model: PairModel, times: Array, log_size: Array, rates: dict[str, Any]) -> Array:
-    return model.chain(PiecewiseConstant(times, jnp.exp(log_size)), **rates).logs()
+    chain = model.chain(PiecewiseConstant(times, jnp.exp(log_size)), **rates)
+    assert isinstance(chain, HiddenChain)
+    return chain.logs()
 
 
 @eqx.filter_jit

@@ -34,7 +34,7 @@ class PairSurrogate(Adjustable):
         flaws: gives the changes that follow those of the features, if the model has flaws.
     """
 
-    features: Callable[[Any, Any], Array]
+    features: Callable[..., Array]
     centre: np.ndarray
     curvature: np.ndarray
     lone: np.ndarray
@@ -44,7 +44,7 @@ class PairSurrogate(Adjustable):
     @classmethod
     def from_scores(
         cls,
-        features: Callable[[Any, Any], Array],
+        features: Callable[..., Array],
         centre: np.ndarray,
         value: float | np.ndarray,
         scores: np.ndarray,

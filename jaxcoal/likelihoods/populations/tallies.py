@@ -39,7 +39,7 @@ class Tallies(NamedTuple):
     def of(cls, data: TwoPopulationTrees) -> Self:
         """Count with tskit."""
         chromosomes = list(_chromosomes(data))
-        spans = np.hstack([each.count(None, "nodes")[0] for each in chromosomes])
+        spans = np.hstack([each.spans(None, "nodes")[0] for each in chromosomes])
         times = np.concatenate([each.sequence.nodes_time for each in chromosomes])
         lengths = [float(np.diff(each.covered).sum()) for each in chromosomes]
         if (unjoined := 1 - spans.sum(axis=1).min() / sum(lengths)) > _MOST_UNJOINED:
@@ -52,7 +52,7 @@ class Tallies(NamedTuple):
         trees = sum(each.sequence.num_trees for each in chromosomes)
         width = sum(lengths) / np.clip(trees // _TREES_PER_BLOCK, _LEAST_BLOCKS, _MOST_BLOCKS)
         edges = np.append(starts, np.inf)
-        counts = np.concatenate([each.count(each.blocks(width), edges) for each in chromosomes])
+        counts = np.concatenate([each.spans(each.blocks(width), edges) for each in chromosomes])
         bins = np.searchsorted(starts[1:], times, side="right")
         products = np.array([[np.bincount(bins, x * y, BINS) for x in spans] for y in spans])
         return cls(starts, counts, products, means, max(lengths))
@@ -74,7 +74,7 @@ class Tallies(NamedTuple):
         """
         merged = self.counts.sum(axis=0)
         first, across, second = merged / np.maximum(merged + outlasting(merged), 1e-300)
-        half = np.argmax((4 * across >= first + second) & (across > 0))
+        half = int(np.argmax((4 * across >= first + second) & (across > 0)))
         return float(self.starts[max(half - 1, 0)])
 
     def worth(self) -> np.ndarray:
@@ -106,7 +106,7 @@ class _Chromosome(NamedTuple):
     sample_sets: tuple[np.ndarray, np.ndarray]
     covered: np.ndarray
 
-    def count(self, windows: np.ndarray | None, times: np.ndarray | str) -> np.ndarray:
+    def spans(self, windows: np.ndarray | None, times: np.ndarray | str) -> np.ndarray:
         """(windows, 3, bins or nodes)."""
         whole = [0.0, self.sequence.sequence_length]
         counts = self.sequence.pair_coalescence_counts(

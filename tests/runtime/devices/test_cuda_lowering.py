@@ -1,8 +1,15 @@
-"""Every likelihood and sampler step lowers for CUDA. That needs no GPU, and proves no speed."""
+"""Every likelihood and sampler step lowers for CUDA. That needs no GPU, and proves no speed.
+
+With the extra `cuda` installed and JAX_PLATFORMS=cpu, each is also compiled for an A100.
+"""
+
+from functools import cache
+from importlib.util import find_spec
 
 import jax
 import numpy as np
 import pytest
+from jax.experimental import topologies
 
 import jaxcoal
 from jaxcoal.batch.lanes import stacked
@@ -30,6 +37,30 @@ CASES = {
 }
 OF_TWO = {"cross_hmm": ("genomes", small.GENOME_RATES), "pair_times": (None, {})}
 
+A100 = """platform_name: "CUDA" device_description_str: "A100" gpu_device_info {
+    cuda_compute_capability { major: 8 } clock_rate_ghz: 1.41 core_count: 108 fpus_per_core: 64
+    device_memory_size: 80000000000 memory_bandwidth: 2039000000000 l2_cache_size: 41943040
+    threads_per_warp: 32 threads_per_block_limit: 1024 threads_per_core_limit: 2048
+    registers_per_block_limit: 65536 registers_per_core_limit: 65536
+    shared_memory_per_block: 49152 shared_memory_per_block_optin: 166912
+    shared_memory_per_core: 167936
+    block_dim_limit_x: 2147483647 block_dim_limit_y: 65535 block_dim_limit_z: 65535
+}"""
+
+
+@cache
+def on_a100():
+    jax.devices()  # finds the plugin
+    card = topologies.get_topology_desc("a100", "cuda", target_config=A100, topology="1x1x1")
+    return jax.sharding.SingleDeviceSharding(card.devices[0])
+
+
+def assert_builds_for_a_gpu(function, *shapes):
+    assert_lowers(jax.jit(function), *shapes)
+    if find_spec("jax_cuda12_plugin"):
+        shapes = [jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=on_a100()) for x in shapes]
+        assert jax.jit(function, out_shardings=on_a100()).lower(*shapes).compile().as_text()
+
 
 def assert_lowers(program, *shapes):
     text = jax.export.export(program, platforms=["cuda"])(*shapes).mlir_module()
@@ -40,7 +71,7 @@ def assert_lowers(program, *shapes):
 
 def assert_call_lowers(function, *arguments):
     call, _ = CompiledCall.of(function, arguments)
-    assert_lowers(jax.jit(call.flat()), *call.shapes)
+    assert_builds_for_a_gpu(call.flat(), *call.shapes)
 
 
 def value_and_gradient(likelihood, sizes, rates):
@@ -114,7 +145,7 @@ def lowering(monkeypatch):
     def execute(call, arrays, settings):
         if call not in seen and arrays:
             seen.add(call)
-            assert_lowers(jax.jit(call.flat()), *call.shapes)
+            assert_builds_for_a_gpu(call.flat(), *call.shapes)
         if call.function.__name__ == "run_block":
             wide = [jax.ShapeDtypeStruct((2, *each.shape), each.dtype) for each in call.shapes]
             assert_lowers(stacked(call, tuple(jax.devices()[:1])), *wide)

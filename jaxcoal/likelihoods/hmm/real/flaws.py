@@ -53,7 +53,7 @@ def has_flaws(rates: Mapping[str, object]) -> bool:
 
 def seen_rate(recombination_rate: ArrayLike, rates: Mapping[str, ArrayLike]) -> Array:
     """The rate that a typical segment shows, which the data fix far better than the mean."""
-    return recombination_rate * seen_share(rates.get(_HOTSPOTS, 0.0))
+    return seen_share(rates.get(_HOTSPOTS, 0.0)) * recombination_rate
 
 
 class Flaws(NamedTuple):
