@@ -8,11 +8,14 @@ import pytest
 from numpyro import handlers
 
 import jaxcoal
+from jaxcoal.demography.histories import EPOCHS
 from jaxcoal.errors import InputError
 from jaxcoal.fitting.choices import Choices, decide
-from jaxcoal.fitting.routes.two_populations import chosen_data
+from jaxcoal.fitting.routes.two_populations import add_curves, chosen_data
+from jaxcoal.inference.estimate import Estimate
 from jaxcoal.likelihoods.populations import PairTimes
 from jaxcoal.models import PRIORS
+from jaxcoal.runtime.settings import Settings
 from tests.io.populations.example import split
 
 SIZE, TIME, NAMES = 5_000, 5_000, "north,south"
@@ -91,6 +94,16 @@ def test_the_priors_differ_in_their_migration(name, rates):
     assert min(distinct, 5) == rates
     young, old = (history.size_at(history.ancestor_time * x) for x in (0.999, 1.0))
     assert young[0] != young[1] and old[0] == old[1] != young[0]
+
+
+@pytest.mark.parametrize(("rate", "warns"), [(2e-5, False), (2.2e-4, True)])
+def test_migration_at_the_limit_of_the_prior_draws_an_alert(rate, warns):
+    problem = decide(jaxcoal.read(split(), population=NAMES), Choices()).problem
+    epochs = ([0.0], np.full((2, 1), 5e3), np.full((2, 1), rate), 5e3)
+    draws = {name: np.array([[x]]) for name, x in zip(EPOCHS, epochs, strict=True)}
+    estimate = Estimate(draws=draws | {"log_size": np.zeros((1, 1, 2, 1))})
+    add_curves(estimate, problem, Settings())
+    assert any("split-migration" in each for each in estimate.warnings) == warns
 
 
 def test_a_choice_for_one_population_keeps_a_tree_sequence_as_one():

@@ -22,6 +22,12 @@ from jaxcoal.runtime.compilation import compiled
 from jaxcoal.runtime.settings import Settings
 
 _DRAWS_AT_ONCE = 50
+_MUCH_EXCHANGED = 0.8
+_AT_THE_LIMIT = (
+    "The populations exchanged nearly as much ancestry as the prior allows, so they may have been "
+    "apart, with migration, for longer. Older sizes would then be those of both together. Compare "
+    "a fit with --prior split-migration, which has no such limit."
+)
 _NEVER = (
     "In {:.0%} of the draws the relative cross-coalescence rate stays under one half. Their split "
     "time is given as the end of the grid, so read the interval as a lower bound."
@@ -61,6 +67,9 @@ def add_curves(estimate: Estimate, problem: Problem, settings: Settings) -> None
         del found[POOLED]
     if never := np.mean(found["split_time"] > end):
         estimate.warnings.append(Alert(_NEVER.format(never), "The split may be older than shown"))
+    exchanged = np.where(found["exchanged"] < 1, found["exchanged"], 0).max(axis=1)
+    if problem.prior.name == "gene-flow" and np.median(exchanged) > _MUCH_EXCHANGED:
+        estimate.warnings.append(Alert(_AT_THE_LIMIT, "Migration is at the prior's limit"))
     found["split_time"] = np.minimum(found["split_time"], end)
     for name, values in found.items():
         if name in estimate.draws:

@@ -18,7 +18,9 @@ def worst(draws: Mapping[str, np.ndarray], every: int = 1) -> tuple[float, float
     Of each array, only one quantity in `every` is looked at.
     Quantities that never vary are left out; if none varies, nothing has mixed.
     """
-    table = np.dstack([x.reshape(*x.shape[:2], -1)[..., ::every] for x in draws.values()])
+    # Sorted starts only stand still or change places. The times that move are judged by name.
+    judged = (x for name, x in draws.items() if name != "epoch_start")
+    table = np.dstack([x.reshape(*x.shape[:2], -1)[..., ::every] for x in judged])
     table = table[..., np.ptp(table, axis=(0, 1)) > 0]
     if not table.size:
         return 0.0, np.inf

@@ -34,6 +34,9 @@ _EDGES = np.linspace(0, 1, 9) ** 2
 _WIDTHS = np.diff(_EDGES)
 # The sd of the change in its log over all the periods.
 _MIGRATION_CHANGE_SD = 2.5
+# Once nine tenths of the ancestry is exchanged, the two count as their ancestor. Beyond that, two
+# halves that mix look like one whole, and chains are slow to pass between the two readings.
+_MOST_MOVES = np.log(10) / 2
 
 
 class Split(Prior):
@@ -106,7 +109,8 @@ class GeneFlow(Split):
         count = len(_WIDTHS) - 1
         steps = _normal(count, _MIGRATION_CHANGE_SD / count**0.5)
         shape = np.tri(count + 1, count, -1) @ sample_from("_migration", steps, jnp.zeros(count))
-        moves = _moves() * jax.nn.softmax(shape + np.log(_WIDTHS))
+        total = _MOST_MOVES * jnp.tanh(_moves() / _MOST_MOVES)
+        moves = total * jax.nn.softmax(shape + np.log(_WIDTHS))
         unmixed = jnp.exp(-2 * np.tri(count + 1, k=-1) @ moves)
         ancestor_time = time_apart / jnp.sum(_WIDTHS * unmixed * exprel(-2 * moves))
         return ancestor_time, moves / _WIDTHS / ancestor_time
