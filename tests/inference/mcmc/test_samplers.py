@@ -14,6 +14,7 @@ from jaxcoal.inference.posterior.modes import Surface
 from jaxcoal.inference.posterior.whitening import Whitening
 from jaxcoal.likelihoods.kingman import cell_statistics
 from jaxcoal.runtime.settings import Settings
+from tests import small_data
 from tests.reference.kingman import walk_posterior
 from tests.reference.monte_carlo import assert_quantiles
 
@@ -60,10 +61,16 @@ def test_laplace_is_within_a_quarter_of_a_standard_deviation():
     ("name", "cutoff", "precisions"),
     [("hcv", 390, {0.025: 0.65, 0.5: 1.63, 0.975: 3.96}), ("ny_flu", 680, {0.975: 121})],
 )
-def test_nuts_reproduces_the_skygrid_posteriors_of_real_trees(shared, name, cutoff, precisions):
+@pytest.mark.parametrize("method", ["nuts", "split-hmc"])
+def test_the_skygrid_posteriors_of_real_trees(shared, name, cutoff, precisions, method):
     data = jaxcoal.read(shared / f"data/trees/{name}.nwk")
     fit = jaxcoal.fit(
-        data, prior="skygrid", grid=np.arange(100) * cutoff / 99, min_ess=8000, seed=1
+        data,
+        prior="skygrid",
+        grid=np.arange(100) * cutoff / 99,
+        min_ess=8000,
+        method=method,
+        seed=1,
     )
     path = shared / f"reference/{name}_skygrid_posterior.csv"
     exact = np.genfromtxt(path, delimiter=",", names=True)
@@ -109,3 +116,10 @@ def test_diagnostics_agree_with_arviz():
     columns = np.moveaxis(draws, 2, 0)
     np.testing.assert_allclose(ess, [arviz.ess(column) for column in columns], rtol=0.02)
     np.testing.assert_allclose(rhat, [arviz.rhat(column) for column in columns], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("prior", "method"), [("trend", "split-hmc"), ("student", "nuts"), ("exponential", "nuts")]
+)
+def test_trajectories_of_a_set_length_are_the_default_only_near_a_normal(prior, method):
+    assert decide(small_data.tree(20, 1), Choices(prior=prior)).method.name == method

@@ -34,7 +34,7 @@ def test_the_bend_stays_invertible_when_the_density_has_two_modes(side):
 
 
 def test_a_nearly_normal_posterior_needs_one_block_of_warm_up_and_no_second_start():
-    fit = jaxcoal.fit(TREE, seed=1)
+    fit = jaxcoal.fit(TREE, method="nuts", seed=1)
     assert fit.converged
     assert fit.run["details"]["warmup"] == 50
     assert fit.run["details"]["target_acceptance"] == 0.65
