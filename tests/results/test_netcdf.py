@@ -41,7 +41,9 @@ def test_plates_and_populations_are_labelled_dimensions(tmp_path):
         pointwise = data.log_likelihood["trees"].sel(locus="é")
         assert_array_equal(pointwise, fit.log_likelihood["trees"][..., 1])
         # For a normal log-likelihood, the log of its harmonic mean is mean - variance / 2.
-        assert arviz.loo(data, pointwise=True).loo_i.values == pytest.approx(-1.005, abs=0.03)
+        loo = arviz.loo(data, pointwise=True)
+    by_locus = loo.loo_i if arviz.__version__.startswith("0.") else loo.elpd_i
+    assert by_locus.values == pytest.approx(-1.005, abs=0.03)
 
 
 @pytest.mark.parametrize(
