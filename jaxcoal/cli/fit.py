@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Sequence
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +46,7 @@ def command(inputs: tuple[str, ...], out: Path, force: bool, quiet: bool, **valu
         _remark(screen, notes, warnings)
         options = given(values, MODEL + METHOD + RUNNING)
         options["checkpoint"] = checkpoint
-        fit = jaxcoal.fit(data, progress=screen.progress, announce=screen.say, **options)
+        fit = jaxcoal.fit(data, progress=partial(_progress, screen), announce=screen.say, **options)
         fit.run["seconds"] = {**fit.run["seconds"], "read": reading}
         fit.run["read_options"] = read_options
         fit.save(out, force=bool(force))
@@ -55,6 +57,13 @@ def command(inputs: tuple[str, ...], out: Path, force: bool, quiet: bool, **valu
             [warning for warning in fit.run["warnings"] if warning not in warnings],
         )
         _conclude(screen, fit, out)
+
+
+def _progress(screen: Screen, stage: str, done: float | None) -> None:
+    screen.progress(stage, done)
+    if stage == "warming up":
+        # On a first run this thread would only wait for the compiler.
+        import_module("jaxcoal.results.report")
 
 
 def _default_checkpoint(out: Path) -> Path:

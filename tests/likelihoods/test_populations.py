@@ -13,6 +13,7 @@ from jaxcoal.errors import InputError
 from jaxcoal.likelihoods.populations import CrossHmm, PairTimes
 from jaxcoal.likelihoods.populations.comparisons import Comparisons
 from jaxcoal.likelihoods.populations.states import pair_states
+from jaxcoal.runtime.checkpoint.packing import pack, unpack
 from tests.io.populations.example import split
 from tests.reference.two_populations import survival
 
@@ -84,7 +85,8 @@ def test_without_a_split_the_genomes_have_one_populations_likelihood(genomes, li
 
 
 def test_the_surrogate_has_the_exact_value_and_slope(likelihood):
-    surrogate = likelihood.approximate(HISTORY, RATES)
+    arrays = []  # as it comes back from a checkpoint
+    surrogate = unpack(pack(likelihood.approximate(HISTORY, RATES), arrays), arrays)
 
     def values(function):
         call = jax.jit(lambda sizes, time: function(history_with(sizes, time), **RATES))

@@ -27,14 +27,15 @@ class PairSurrogate(Adjustable):
     """A function of the relative change of the features from `centre`.
 
     Attributes:
-        features: a module that maps sizes and a recombination rate to positive numbers.
+        features: a module that maps sizes and a recombination rate to positive numbers. None
+            for a caller that finds them itself, and uses `at`.
         slope, curvature: (features,) and (features, features), less the lone blocks' parts.
         lone: (blocks, features) the scores of the blocks with most leverage.
         weight: multiplies the whole, to calibrate a composite likelihood.
         flaws: gives the changes that follow those of the features, if the model has flaws.
     """
 
-    features: Callable[..., Array]
+    features: Callable[[Any, Any], Array] | None
     centre: np.ndarray
     curvature: np.ndarray
     lone: np.ndarray
@@ -44,7 +45,7 @@ class PairSurrogate(Adjustable):
     @classmethod
     def from_scores(
         cls,
-        features: Callable[..., Array],
+        features: Callable[[Any, Any], Array] | None,
         centre: np.ndarray,
         value: float | np.ndarray,
         scores: np.ndarray,
@@ -75,6 +76,7 @@ class PairSurrogate(Adjustable):
         of_flaws, agreement = (
             (jnp.zeros(0), 0.0) if self.flaws is None else self.flaws(demography, flaws)
         )
+        assert self.features is not None
         features = self.features(demography.sizes, seen_rate(recombination_rate, flaws))
         return self.at(jnp.append(features / self.centre - 1, of_flaws)) + agreement
 

@@ -27,6 +27,10 @@ MAX_EVIDENCE = 3 * calibration.MAX_EVIDENCE
 # A surrogate is built with at least this much migration since the ancestor. With none, the few
 # segments that speak for young states across the populations would not stand out in the scores.
 _LEAST_MOVES = 0.005
+_SWITCHES = (
+    "The phase is taken as true. Switch errors make a split look older: in simulations, one in "
+    "every 100 kb added up to 7% to its time. The interval leaves that out."
+)
 
 
 class CrossHmm(Likelihood):
@@ -68,6 +72,7 @@ class CrossHmm(Likelihood):
         plan = genome_plan(compared.genomes[1], reason, citation, mutation_rate, recombination_rate)
         unit, depth = mutation_rate or 1.0, compared.depth
         plan = replace(plan, grid=depth.grid(CELLS, unit), size=depth.mean / unit / data.ploidy)
+        plan = replace(plan, warnings=(*plan.warnings, _SWITCHES))
         return for_two(
             plan, data, Comparisons.of(data, apart=True).separation(), compared.excess / unit
         )
@@ -116,7 +121,7 @@ class CrossHmm(Likelihood):
         parts = []
         for model, recursion, centre in zip(self.models, self.recursions, centres, strict=True):
             value, scores = block_scores(recursion, model, centre)
-            parts.append(PairSurrogate.from_scores(_features, centre, value, scores, self.weight))
+            parts.append(PairSurrogate.from_scores(None, centre, value, scores, self.weight))
         return CrossSurrogate(self.models[0], tuple(parts))
 
 
