@@ -38,6 +38,11 @@ _DRAWS_PER_BLOCK = 25
 _MANY_POINTS = 50_000
 # The estimate presses against the bound where the median of 1 / N passes this share of it.
 _PRESSING = 0.7
+_LAGGING = (
+    "N changes more than tenfold, and a Brownian prior lags behind sustained change. After a "
+    "simulated crash its 95% band held the truth at 87% of times. Compare the default fit, whose "
+    "prior has a trend."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,6 +107,9 @@ class Thinning(Method):
                 f"fall far below {1 / guess:.3g} (--bound {guess:.3g})."
             )
         estimate.warnings += _pressing(estimate)
+        sizes = np.median(estimate.draws["log_size"], axis=(0, 1))
+        if prior.name == "brownian" and np.ptp(sizes) > math.log(10):
+            estimate.warnings.append(_LAGGING)
         return estimate
 
 

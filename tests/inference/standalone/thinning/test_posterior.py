@@ -128,7 +128,7 @@ def test_simulation_based_calibration(prior):
 def test_hcv_grew_in_the_twentieth_century_as_on_a_fine_grid(shared):
     data = jaxcoal.read(shared / "data/trees/hcv.nwk")
     fit = jaxcoal.fit(data, method="thinning", seed=1)
-    assert fit.converged and not fit.run["warnings"]
+    assert fit.converged and ["lags" in each for each in fit.run["warnings"]] == [True]
     wanted, details = 1993 - np.array([1990.0, 1970, 1950, 1930, 1900, 1800]), fit.run["details"]
     sizes = fit.size(wanted)
     print(fit.run["min_ess"], np.quantile(sizes[:, 1] / sizes[:, 4], [0.025, 0.5, 0.975]))
