@@ -54,6 +54,11 @@ class Check:
         """The standard deviation of the log weights so far."""
         return float(np.std(self.ratios))
 
+    @property
+    def is_even(self) -> bool:
+        """Whether the weights so far are close without leaving any out."""
+        return self.spread <= _CLOSE
+
     def moved(self) -> float:
         """The share of the draws that weighting would move, from at least a batch of them."""
         self._weigh(self.batch)
@@ -64,7 +69,7 @@ class Check:
         self._weigh(max(self.batch // 3, FEWEST_CHECKS))
         if self.spread <= _VERY_CLOSE:
             return True
-        return self.moved() <= _FEW_MOVED or self.spread <= _CLOSE
+        return self.moved() <= _FEW_MOVED or self.is_even
 
     def corrected(self) -> Estimate:
         """The estimate as it is, resampled, or marked as not converged, as the weights call for.

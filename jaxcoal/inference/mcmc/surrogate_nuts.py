@@ -63,7 +63,8 @@ class Surrogate(Method):
             estimate = sample(target, NUTS_KERNEL, settings, aim)
             estimate.details["refits"] = len(misses)
             checks.append(check := settled.check(estimate, exact, target, settings))
-            if check.is_close():
+            # A few draws far out move little weight, but widen the band. One refit removes them.
+            if check.is_close() and (misses or check.is_even):
                 return check.corrected()
             if len(misses) == _MOST_REFITS or not adjustables(first):
                 return min(checks, key=Check.moved).corrected()
