@@ -168,11 +168,6 @@ CASES = {
 }
 
 
-def ranks(name: str, method: str, replicates: int) -> Iterator[np.ndarray]:
-    """For each replicate, its `shares_below`."""
-    return (shares_below(*each) for each in fits(name, method, replicates))
-
-
 def shares_below(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """The truth's place among (draws, quantities): in each, and last in its distance from them.
 
@@ -226,7 +221,7 @@ def main() -> None:
     for chosen in arguments.cases or CASES:
         name, _, only = chosen.partition(":")
         for method in [only] if only else CASES[name].methods:
-            shares = np.array(list(ranks(name, method, arguments.replicates)))
+            shares = np.array([shares_below(*x) for x in fits(name, method, arguments.replicates)])
             covered = np.mean(np.abs(shares[:, :-1] - 0.5) < 0.475)
             print(
                 f"{name} by {method}: 95% intervals cover {covered:.3f}; "

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-import scipy
 from scipy.cluster.hierarchy import linkage
+from scipy.spatial.distance import squareform
 
 from jaxcoal.data.haplotypes import Locus
 from jaxcoal.inference.standalone.popsicle.estimator import hazards, tally
@@ -52,9 +52,7 @@ def differences(locus: Locus) -> np.ndarray:
     states = locus.matrix.astype(float)
     shared = states @ states.T
     own = np.diagonal(shared)
-    return scipy.spatial.distance.squareform(own[:, None] + own - 2 * shared, checks=False).astype(
-        int
-    )
+    return squareform(own[:, None] + own - 2 * shared, checks=False).astype(int)
 
 
 def _mean_rates(tips: np.ndarray, times: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
