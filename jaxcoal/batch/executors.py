@@ -1,6 +1,5 @@
 """Where the work runs: processes of this machine, or a Dask cluster. Both are `Executor`s."""
 
-import gc
 import multiprocessing
 import os
 import signal
@@ -11,10 +10,8 @@ from contextlib import contextmanager
 from multiprocessing.connection import Connection
 
 from jaxcoal.errors import InputError, require
+from jaxcoal.runtime.process import tune_process
 
-# Compiles a sampler's small loops as one function each, which about halves their cost. It is
-# global, so only a process of our own may set it.
-SMALL_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=10000000"
 _CONNECT_SECONDS = 10
 
 
@@ -39,12 +36,9 @@ def _start_worker(lifeline: Connection) -> None:
 
     threading.Thread(target=leave_with_driver, daemon=True).start()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.set_threshold(200_000, 20, 100)
+    tune_process()
     # Otherwise the first worker would reserve most of a card's memory.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-    flags = os.environ.get("XLA_FLAGS", "")
-    if "xla_backend_extra_options" not in flags:
-        os.environ["XLA_FLAGS"] = f"{flags} {SMALL_LOOPS}".strip()
     import jax
 
     # Every result is needed at once, and waking another thread for it disturbs the other workers.

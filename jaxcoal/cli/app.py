@@ -12,6 +12,7 @@ import jaxcoal
 from jaxcoal.cli.options import refuse_repeats
 from jaxcoal.cli.screen import complain
 from jaxcoal.errors import InputError
+from jaxcoal.runtime.process import tune_process
 
 # Each is a module of this package that defines a click `command`.
 COMMANDS = ("fit", "check", "batch", "plot", "compare", "decode", "simulate", "doctor")
@@ -67,7 +68,7 @@ def _fail(message: str, status: int) -> NoReturn:
 )
 @click.version_option(jaxcoal.__version__, message="jaxcoal %(version)s")
 def app() -> None:
-    """Estimate effective population size through time from trees, haplotypes or genomes.
+    """Estimate effective population size through time from sequences, trees or spectra.
 
     Start with: jaxcoal fit tree.nwk --out result
     """
@@ -75,10 +76,9 @@ def app() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the command as a process of its own, and exit."""
-    # Importing JAX makes a million lasting objects. Searching them for garbage, again and again
-    # and once more on exit, would take a large part of a short run.
-    gc.set_threshold(200_000, 20, 100)
+    tune_process()
     try:
         app.main(arguments, prog_name="jaxcoal")
     finally:
+        # Spares a last search for garbage on exit.
         gc.freeze()

@@ -5,11 +5,12 @@ import re
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from hypothesis import given
 
 import jaxcoal
 from jaxcoal.checks import examine
-from jaxcoal.cli import main
+from jaxcoal.cli import app
 from jaxcoal.data import Genomes, LocalTrees
 from jaxcoal.data.populations import TwoPopulationGenomes, TwoPopulationTrees
 from jaxcoal.runtime.checkpoint.fingerprint import fingerprint
@@ -185,14 +186,14 @@ def test_inferred_trees_give_their_genotypes():
     assert isinstance(trees, TwoPopulationTrees) and says(trees.warnings, "as true")
 
 
-def test_check_describes_both_and_finds_a_wrong_label(tmp_path, capsys):
+def test_check_describes_both_and_finds_a_wrong_label(tmp_path):
     sequence = split(length=1_000_000, north=3, south=3, time=20_000)
     labels = {f"tsk_{i}": ("north", "south")[i // 3] for i in range(6)}
     calls, listed = saved(tmp_path, vcf(sequence)), saved(tmp_path, table(labels), "labels")
     mask, out = saved(tmp_path, "1\t0\t1000000\n", "mask.bed"), tmp_path / "out"
-    with pytest.raises(SystemExit, match="0"):
-        main(["check", *map(str, [calls, "--populations", listed, "--mask", mask, "--out", out])])
-    assert "6 haplotypes of north and 6 of south" in "".join(capsys.readouterr())
+    words = ["check", calls, "--populations", listed, "--mask", mask, "--out", out]
+    result = CliRunner().invoke(app, list(map(str, words)))
+    assert result.exit_code == 0 and "6 haplotypes of north and 6 of south" in result.output
     record = json.loads((out / "check.json").read_text())
     assert record["warnings"] == [] and record["individuals"]["tsk_3"]["population"] == "south"
     expected = sequence.divergence([sequence.samples(0), sequence.samples(1)])
