@@ -88,6 +88,20 @@ def compiled(function: Callable[..., T], settings: Settings) -> Callable[..., T]
     return run
 
 
+def alone(function: Callable[..., T]) -> Callable[..., T]:
+    """`compiled`, for a likelihood's own work between fits' steps, where no settings are at hand.
+
+    It is never merged with other calls, and cannot be traced.
+    """
+
+    def run(*arguments: PyTree) -> T:
+        ledger = _LEDGER.get()
+        settings = Settings(seconds=ledger.seconds) if ledger else Settings()
+        return execute(*CompiledCall.of(function, arguments), settings)
+
+    return run
+
+
 def bound(
     function: Callable[..., jax.Array], settings: Settings, *arguments: PyTree
 ) -> Callable[[np.ndarray], np.ndarray]:

@@ -38,3 +38,15 @@ def test_what_is_compiled_ahead_is_what_the_fit_then_runs(monkeypatch):
     jaxcoal.fit(small_data.tree(20, 1), cells=8)
     names = [each.function.__name__ for each in calls]
     assert names.count("run_block") == names.count("derivatives") == 1
+
+
+def test_a_surrogates_sampler_starts_to_compile_before_the_surrogate_is_settled(monkeypatch):
+    calls, traced = [], compilation._traced
+    monkeypatch.setattr(compilation, "available_cores", lambda: 2)
+    monkeypatch.setattr(
+        compilation, "_traced", lambda *given: calls.append(given[0]) or traced(*given)
+    )
+    jaxcoal.fit(small_data.genomes(), cells=4, seed=1, **small_data.GENOME_RATES)
+    names = [each.function.__name__ for each in calls]
+    assert "_block_scores" in names[names.index("run_block") :]
+    assert len({each for each in calls if each.function.__name__ == "run_block"}) == 1

@@ -1,6 +1,6 @@
 """For costly likelihoods: build a cheap surrogate, and check its draws against the exact one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -82,10 +82,17 @@ class _Rescaled(Likelihood):
         return self.surrogate(PiecewiseConstant(self.edges[:-1], jnp.exp(log_size)), **rates)
 
 
-def settle(problem: Problem, target: Target, checks: int, settings: Settings) -> Settled:
+def settle(
+    problem: Problem,
+    target: Target,
+    checks: int,
+    settings: Settings,
+    prepare: Callable[[Surface], None] | None = None,
+) -> Settled:
     """Rebuild the surrogates that can be used at the posterior mode, until that stays put.
 
     A surrogate is exact where it was built, so it also tells whether the step there went uphill.
+    `prepare` is shown the first surface, whose shapes are those of the last.
     """
     if checks < FEWEST_CHECKS:
         raise InputError(f"checks is {checks}", f"Give at least {FEWEST_CHECKS}.")
@@ -111,6 +118,8 @@ def settle(problem: Problem, target: Target, checks: int, settings: Settings) ->
             near = remembered(partial(problem.likelihoods[name].approximate, *point))
             built[name] = _Rescaled(near, edges, fixed[name]) if name in fixed else near
         surface = Surface(target.with_likelihoods(built), settings)
+        if prepare is not None and rounds == 1:
+            prepare(surface)
         gained = surface.slope(position)[0] - height
         if origin is None or gained > -_SETTLED:
             mode = best_of(surface.scan(position))

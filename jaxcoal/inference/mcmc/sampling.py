@@ -96,12 +96,17 @@ def _limited(tuning: DualAveragingAdaptationState, most: float) -> DualAveraging
     )
 
 
+def compile_ahead(kernel: Kernel, settings: Settings, surface: Surface) -> None:
+    """Start to compile the sampler for this target, or any other of its shapes."""
+    first = (chain_key(0), ChainState(np.zeros(surface.size), _fresh_tuning(0.0)), 0.0)
+    ahead(run_block, settings, kernel, surface.target, Whitening.like(surface), *first)
+
+
 def sample(target: Target, kernel: Kernel, settings: Settings, acceptance: float = 0.8) -> Estimate:
     """Whiten the target, warm up, and sample until converged."""
     settings.progress("finding the mode", None)
     surface = Surface(target, settings)
-    first = (chain_key(0), ChainState(target.start, _fresh_tuning(0.0)), acceptance)
-    ahead(run_block, settings, kernel, surface.target, Whitening.like(surface), *first)
+    compile_ahead(kernel, settings, surface)
     whitening, whites = remembered(lambda: _start(surface, target.start, settings))
     advance = partial(compiled(run_block, settings), kernel, surface.target)
     warm_up = _WarmUp(advance, whitening, whites, settings)

@@ -9,7 +9,7 @@ from jaxcoal.inference.approximate.refitting import Misses, adjustables, measure
 from jaxcoal.inference.approximate.surrogate import CHECKS, settle
 from jaxcoal.inference.estimate import Estimate
 from jaxcoal.inference.mcmc.nuts import NUTS_KERNEL, acceptance_for
-from jaxcoal.inference.mcmc.sampling import sample
+from jaxcoal.inference.mcmc.sampling import compile_ahead, sample
 from jaxcoal.inference.method import Method
 from jaxcoal.inference.needs import (
     Need,
@@ -54,7 +54,8 @@ class Surrogate(Method):
 
     def run(self, problem: Problem, settings: Settings) -> Estimate:
         exact = problem.target(settings)
-        settled = settle(problem, exact, self.checks, settings)
+        prepare = partial(compile_ahead, NUTS_KERNEL, settings)
+        settled = settle(problem, exact, self.checks, settings, prepare)
         aim = self.target_acceptance or acceptance_for(problem, 0.8)
         target = first = exact.with_likelihoods(settled.likelihoods)
         checks: list[Check] = []

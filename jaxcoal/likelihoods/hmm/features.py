@@ -9,7 +9,6 @@ from types import ModuleType
 from typing import Self, TypeVar
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -18,6 +17,7 @@ from jaxcoal.likelihoods.hmm.chain import Chain
 from jaxcoal.likelihoods.hmm.model import FULL_HAZARD, PairModel, Pieces, States
 from jaxcoal.likelihoods.hmm.schedule import in_genome_order
 from jaxcoal.likelihoods.hmm.skipping import Skips
+from jaxcoal.runtime.compilation import alone
 
 Values = TypeVar("Values", Array, np.ndarray)
 
@@ -59,7 +59,9 @@ class Features(eqx.Module):
 
     def at(self, sizes: np.ndarray, recombination_rate: float) -> np.ndarray:
         """The same on the host."""
-        return np.asarray(_evaluate(self, sizes, np.asarray(recombination_rate, dtype=float)))
+        return np.asarray(
+            alone(Features.__call__)(self, sizes, np.asarray(recombination_rate, dtype=float))
+        )
 
 
 def block_scores(
@@ -70,12 +72,13 @@ def block_scores(
     They are in the features' logarithms, and then in the `Flaws.values` if there are any.
     """
     point = features if flaws is None else np.append(features, flaws)
-    value, scores = recursion.block_scores(eqx.Partial(_chain_of, model), point)
+    value, scores = alone(_block_scores)(recursion, model, point)
     units = np.pad(features, (0, len(point) - len(features)), constant_values=1.0)
     return float(value), in_genome_order(np.asarray(scores)) * units
 
 
-_evaluate = jax.jit(Features.__call__)
+def _block_scores(recursion: Skips, model: PairModel, point: Array) -> tuple[Array, Array]:
+    return recursion.block_scores(eqx.Partial(_chain_of, model), point)
 
 
 def _chain_of(model: PairModel, point: Array) -> Chain:
