@@ -15,6 +15,7 @@ from jaxcoal.data.populations import TwoPopulationData
 from jaxcoal.demography import Demography, PiecewiseConstant
 from jaxcoal.errors import InputError
 from jaxcoal.fitting.fit import fit
+from jaxcoal.likelihoods import LIKELIHOODS
 from jaxcoal.likelihoods.base import as_arrays
 from jaxcoal.likelihoods.hmm.defaults import STATES, Depth
 from jaxcoal.likelihoods.hmm.model import PairModel
@@ -147,7 +148,7 @@ def _inherited(fitted: Fit, data: Genomes) -> dict[str, Any]:
             "the fit is of two populations, and decoding assumes one",
             "Leave it out, and choose one population's samples, which are then fitted alone.",
         )
-    if fitted.run.get("likelihood") not in ("hmm", "hmm_smc", "dical"):
+    if fitted.run.get("likelihood") not in LIKELIHOODS["genomes"]:
         raise InputError("the fit is not one of genome sequences", "Leave it out, to make one.")
     if fitted.units.ploidy != data.ploidy:
         raise InputError(

@@ -8,6 +8,7 @@ from click.testing import CliRunner
 import jaxcoal
 from jaxcoal.cli import app
 from jaxcoal.likelihoods.hmm.model import PairModel
+from tests import small_data as small
 from tests.reference import hmm as reference
 
 HISTORY = jaxcoal.PiecewiseConstant([0, 3_000], [4e3, 1.5e4])
@@ -71,3 +72,17 @@ def test_the_command_recovers_a_simulated_history_and_its_times(tmp_path):
     ]:
         result = CliRunner().invoke(app, ["decode", source, "--fit", fitted, *arguments])
         assert result.exit_code == 2 and message in result.output
+
+
+def test_a_fit_that_used_the_spectrum_too_can_be_decoded():
+    data, rates = small.genomes(3, 1e4), small.GENOME_RATES
+    fit = jaxcoal.fit(data, method="map", cells=4, seed=1, **rates)
+    assert fit.run["likelihood"] == "hmm_spectrum"
+    history = jaxcoal.PiecewiseConstant(fit.times, np.exp(fit.arrays["estimate"]))
+    pairs = zip(
+        jaxcoal.decode(data, fit, step=500).pairs,
+        jaxcoal.decode(data, history, step=500, **rates).pairs,
+        strict=True,
+    )
+    for from_fit, from_history in pairs:
+        np.testing.assert_allclose(from_fit.probabilities, from_history.probabilities, atol=1e-6)
