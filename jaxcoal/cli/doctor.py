@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _LIBRARIES = ("jax", "jaxlib", "numpyro", "blackjax", "optax", "equinox", "numpy", "scipy", "tskit")
 _EXTRAS = {
     "vcf": "cyvcf2",
+    "numba": "numba",
     "cluster": "distributed",
     "arviz": "arviz",
     "simulate": "msprime",

@@ -29,7 +29,7 @@ _SECTIONS = {"Output": OUTPUT, "Input": INPUT, "Model": MODEL, "Method": METHOD,
 @sectioned("fit", _SECTIONS)
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 def command(inputs: tuple[str, ...], out: Path, force: bool, quiet: bool, **values: Any) -> None:
-    """Estimate N(t) from trees, tree sequences, haplotypes or genomes.
+    """Estimate N(t) from alignments, trees, tree sequences, haplotypes, genomes or a spectrum.
 
     The format is detected, and the model, grid and method are chosen to suit it. Writes
     summary.csv, posterior.nc, run.json, plot.png and report.html.

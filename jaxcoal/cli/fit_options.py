@@ -79,7 +79,7 @@ METHOD = [
     option("--growth-window", POSITIVE, "Also report the growth rate, averaged over this time."),
     switch("--marginal-likelihood", "Also compute it, for `jaxcoal compare`. Trees only."),
     option("--shuffle-dates", COUNT, "Test the dates' signal, by this many fits to shuffled ones."),
-    option("--iterations", COUNT, "Most iterations of EM."),
+    option("--iterations", COUNT, "Run exactly this many iterations of EM."),
     option("--target-acceptance", POSITIVE, "Raise toward 1 if transitions diverge."),
     option("--checks", COUNT, "Surrogate: draws at which to evaluate the exact likelihood."),
     option("--order", COUNT, "Popsicle: the paper's j. Above 2, it favours recent mergers."),

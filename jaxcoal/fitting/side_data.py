@@ -49,7 +49,7 @@ def _sample_times(problem: Problem) -> np.ndarray:
     if not (by_locus := alone and alone.family.sample_times(alone.data)):
         raise InputError(
             f"preferential sampling does not apply to {problem.data.describe()}",
-            "Use it with dated trees or haplotypes.",
+            "Use it with dated trees, alignments or haplotypes.",
         )
     first = by_locus[0]
     alike = (len(x) == len(first) and np.abs(x - first).max() <= 1e-3 * first[-1] for x in by_locus)

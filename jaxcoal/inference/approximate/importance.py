@@ -101,8 +101,8 @@ class Check:
         estimate.warnings.append(
             f"The surrogate is too far from the exact likelihood to be corrected: {count:,} "
             f"weighted draws are worth {worth:.0f} (wanted {wanted:,.0f}; Pareto k "
-            f"{pareto_k:.2f}). The curve and band are only a guide. Use --method laplace or nuts, "
-            "which are slower, or for genomes --no-flaws."
+            f"{pareto_k:.2f}). The curve and band are only a guide. Use --method nuts, which is "
+            "slower, or for genomes --no-flaws."
         )
         return replace(estimate, converged=False, min_ess=min(estimate.min_ess or worth, worth))
 
