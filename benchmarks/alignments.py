@@ -21,6 +21,7 @@ from benchmarks.beast import ABSENT, NAMES, Speed, beast_speed
 from benchmarks.outbreak_simulations import simulate
 from jaxcoal.data.dated_tips import DatedTips
 from jaxcoal.inference.mcmc.diagnostics import ess_and_rhat
+from jaxcoal.runtime.process import tune_process
 
 # BEAST's names for ours.
 PARAMETERS = {
@@ -110,7 +111,7 @@ def main() -> None:
     parser.add_argument("part", choices=["speed", "defaults"])
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(NAMES + OTHERS))
     parser.add_argument("--shared", type=Path, default=Path("../shared"))
-    parser.add_argument("--seconds", type=int, default=600, help="of CPU time, for BEAST")
+    parser.add_argument("--seconds", type=int, default=240, help="of CPU time, for BEAST")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--out", type=Path, help="keep the default fits in this folder")
     arguments = parser.parse_intermixed_args()
@@ -119,6 +120,7 @@ def main() -> None:
         parser.error(f"there is no data set {min(unknown)}")
     if not (arguments.shared / "data/alignments").is_dir():
         parser.error(f"{arguments.shared} holds no data/alignments; give --shared")
+    tune_process()
     for name in arguments.names or known:
         if arguments.part == "speed":
             speed(name, arguments.shared, arguments.seconds, arguments.seed)

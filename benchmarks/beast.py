@@ -77,13 +77,18 @@ def beast_speed(name: str, shared: Path, seconds: int, seed: int = 1) -> Speed |
         return Speed(effective_sizes(log.read_text()), used)
 
 
+def class_path() -> str | None:
+    """BEAST's jars, if they and Java are installed."""
+    debian = os.pathsep.join(map(str, JARS)) if all(jar.exists() for jar in JARS) else None
+    return (os.environ.get("BEAST_CLASSPATH") or debian) if shutil.which("java") else None
+
+
 def launcher() -> list[str] | None:
     """The command that starts BEAST, if it is installed."""
-    debian = os.pathsep.join(map(str, JARS)) if all(jar.exists() for jar in JARS) else None
-    if not (class_path := os.environ.get("BEAST_CLASSPATH") or debian) or not shutil.which("java"):
+    if not (jars := class_path()):
         return None
     # Threads that collect garbage or share out sites would only add to its CPU time.
-    java = ["java", "-XX:+UseSerialGC", "-cp", class_path]
+    java = ["java", "-XX:+UseSerialGC", "-cp", jars]
     return [*java, "dr.app.beast.BeastMain", "-threads", "0", "-beagle_threading_off"]
 
 

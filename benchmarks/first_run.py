@@ -1,7 +1,8 @@
 """A newcomer's first command, with nothing compiled, beside importing the libraries.
 
 Run as `python -m benchmarks.first_run [--shared DIR] [--rounds N] [JOB ...]`. Times are medians by
-the wall clock. If psmc is on PATH, the genome's CPU time is also set beside its 25 iterations.
+the wall clock, and each round has its own seed. If psmc is on PATH, the genome's CPU time is also
+set beside its 25 iterations.
 """
 
 import argparse
@@ -34,19 +35,23 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", metavar="JOB", help=", ".join(JOBS))
     parser.add_argument("--shared", type=Path, default=Path("../shared"))
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     given = parser.parse_args()
     for name in given.jobs or JOBS:
         file, options, target = JOBS[name]
         path = given.shared.resolve() / "data" / file
-        commands = (
-            ["-c", "import jax, numpyro, blackjax"],
-            ["-m", "jaxcoal", "fit", str(path), "--out", "out", *options],
+        fit = ["-m", "jaxcoal", "fit", str(path), "--out", "out", *options]
+        rounds = np.array(
+            [
+                [first(["-c", "import jax, numpyro, blackjax"]), first([*fit, f"--seed={seed}"])]
+                for seed in range(given.rounds)
+            ]
         )
-        imports, ours = np.median([list(map(first, commands)) for _ in range(given.rounds)], axis=0)
+        (imports, ours), seconds = np.median(rounds, axis=0), rounds[:, 1, 0]
         print(
-            f"{name}: {ours[0]:.1f} s ({ours[1]:.1f} CPU s), {ours[0] / imports[0]:.1f} times the "
-            f"imports' {imports[0]:.2f} s (target {target})",
+            f"{name}: {ours[0]:.1f} s ({seconds.min():.1f} to {seconds.max():.1f}; {ours[1]:.1f} "
+            f"CPU s), {ours[0] / imports[0]:.1f} times the imports' {imports[0]:.2f} s "
+            f"(target {target})",
             flush=True,
         )
         if name == "genome":

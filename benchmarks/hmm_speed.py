@@ -17,12 +17,15 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 import jaxcoal
 from benchmarks.genome_simulations import MUTATION_RATE, PSMC_OPTIONS, SIM100, whole_genome
 from jaxcoal.data.genomes import intersect
 from jaxcoal.likelihoods.hmm import PairwiseSmcPrime
+from jaxcoal.runtime.compilation import alone
+from jaxcoal.runtime.process import tune_process
 
 PARTS = ("gradient", "fit", "linear", "memory")
 # A fit in a process of its own.
@@ -59,7 +62,8 @@ def gradient_seconds(data: Any, repeats: int, **options: Any) -> float:
 
     point = np.append(SIM100.sizes, [MUTATION_RATE, SIM100.recombination_rate])
     likelihood = jax.device_put(PairwiseSmcPrime.prepare(data, **options))
-    evaluate = jax.jit(jax.value_and_grad(value)).lower(point, likelihood).compile()
+    evaluate = alone(jax.value_and_grad(value))
+    evaluate(point, likelihood)
     return min(_seconds(lambda: evaluate(point, likelihood)) for _ in range(repeats))
 
 
@@ -67,6 +71,25 @@ def _seconds(work: Callable[[], Any]) -> float:
     began = time.process_time()
     jax.block_until_ready(work())
     return time.process_time() - began
+
+
+def report_arithmetic(data: Any, states: int = 64) -> None:
+    """What a gradient cannot do without, in loops of the same shape that store nothing."""
+    runs = PairwiseSmcPrime.prepare(data, states=states).recursion.schedule.same
+    runs = runs.reshape(-1, runs.shape[-1], 1).astype(float)
+    matrix, logs = np.full((states, states), 1 / states), -np.linspace(0, 1e-6, states)[None]
+
+    def sweep_seconds(step: Callable[..., Any]) -> float:
+        def sweep(runs: Any, matrix: Any, logs: Any) -> Any:
+            start = jnp.ones((runs.shape[1], states))
+            return jax.lax.scan(lambda x, run: (step(x, run * logs) @ matrix, None), start, runs)
+
+        program, arguments = jax.jit(sweep), jax.device_put((runs, matrix, logs))
+        return min(_seconds(lambda: program(*arguments)) for _ in range(15))
+
+    product = sweep_seconds(lambda vector, decay: vector)
+    powers = sweep_seconds(lambda vector, decay: vector * jnp.exp(decay)) - product
+    print(f"  alone, its three products take {3 * product:.3f} s, its powers {2 * powers:.3f} s")
 
 
 def report_fit(path: Path, psmc: float, cache: str) -> None:
@@ -96,6 +119,7 @@ def main() -> None:
     parts = arguments.parts or PARTS
     if set(parts) - set(PARTS):
         parser.error(f"the parts are {', '.join(PARTS)}")
+    tune_process()
     jax.config.update("jax_enable_x64", True)
     records = gzip.decompress((arguments.shared / "data/genomes/sim100a.psmcfa.gz").read_bytes())
     with tempfile.TemporaryDirectory() as folder:
@@ -108,7 +132,8 @@ def main() -> None:
             print(
                 f"value and gradient, d = 64: {seconds:.3f} s, {iteration / seconds:.0f} x", end=" "
             )
-            print(f"one psmc iteration's {iteration:.1f} s (target 80 x)")
+            print(f"one psmc iteration's {iteration:.1f} s (target 200 x)")
+            report_arithmetic(data)
         if "fit" in parts:
             whole = psmc_seconds(path, 25) if arguments.full_psmc else 25 * iteration
             report_fit(path, whole, folder)

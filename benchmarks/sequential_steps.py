@@ -7,22 +7,40 @@ inputs are copies of a short simulation.
 """
 
 import argparse
+import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
+import msprime
 import numpy as np
+import tskit
 from jax.extend import core
 
 import jaxcoal
 from benchmarks.genome_simulations import MUTATION_RATE, SIM100, simulate
+from benchmarks.two_population_simulations import NAMES, Split
 from jaxcoal.data.allele_counts import spectrum_of
+from jaxcoal.data.populations import TwoPopulationGenomes
 from jaxcoal.likelihoods import find_likelihood
+from jaxcoal.likelihoods.substitution import substitution_log_likelihood
+from jaxcoal.likelihoods.tajima import tajima_log_likelihood
 from jaxcoal.runtime.devices import as_on_an_accelerator
 
 RATES = {"mutation_rate": MUTATION_RATE, "recombination_rate": SIM100.recombination_rate}
+CONSTANT = jaxcoal.Constant(1e4)
+
+
+class Gradient(NamedTuple):
+    """The data in words, and what counts the steps in the form that is in force."""
+
+    data: str
+    steps: Callable[[], int]
 
 
 def count(function: Callable[..., Any], *arguments: Any) -> int:
@@ -72,31 +90,90 @@ def genomes(diploids: int, megabases: float) -> jaxcoal.data.Genomes:
     return replace(data, contigs=tuple(replace(data.contigs[0], name=str(x)) for x in copies))
 
 
-def cases(share: float) -> dict[str, tuple[Callable[[], Any], dict[str, float]]]:
-    """By likelihood: its data and rates."""
+def of_one_population(name: str, data: Any, **rates: float) -> Gradient:
+    return _of_history(name, data, partial(jaxcoal.PiecewiseConstant, SIM100.times), rates)
+
+
+def of_two_populations(name: str, data: Any, **rates: float) -> Gradient:
+    def history(sizes: Any) -> jaxcoal.TwoPopulations:
+        return jaxcoal.TwoPopulations(SIM100.times, jnp.stack([sizes, sizes / 2]), 1e-5, 5e3)
+
+    return _of_history(name, data, history, rates)
+
+
+def _of_history(name: str, data: Any, history: Callable, rates: dict[str, float]) -> Gradient:
+    def steps() -> int:
+        likelihood = find_likelihood(data, name)[1].prepare(data, None)
+        arrays, rest = eqx.partition(likelihood, eqx.is_array)
+
+        def value(sizes: Any, arrays: Any) -> Any:
+            return eqx.combine(arrays, rest)(history(sizes), **rates)
+
+        return count(jax.grad(value), np.asarray(SIM100.sizes, dtype=float), arrays)
+
+    return Gradient(data.describe(), steps)
+
+
+def of_haplotypes(samples: int) -> Gradient:
+    tree = _read(msprime.sim_ancestry(samples, ploidy=1, random_seed=1).first().as_newick())
+    data = jaxcoal.simulate.haplotypes(tree, mutation_rate=10.0, seed=1)
+    gradient = jax.grad(lambda rate: tajima_log_likelihood(data, tree, mutation_rate=rate))
+    return Gradient(data.describe(), lambda: count(gradient, np.asarray(10.0)))
+
+
+def of_an_alignment(samples: int, sites: int) -> Gradient:
+    ancestry = msprime.sim_ancestry(samples, ploidy=1, sequence_length=sites, random_seed=1)
+    sequence = msprime.sim_mutations(ancestry, 0.02, random_seed=1)
+    data = _read(sequence.as_fasta(reference_sequence=tskit.random_nucleotides(sites, seed=1)))
+    tree = _read(sequence.first().as_newick())
+    gradient = jax.grad(partial(substitution_log_likelihood, data, tree))
+    return Gradient(data.describe(), lambda: count(gradient, np.asarray(0.02)))
+
+
+def _read(text: str) -> Any:
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "simulated").write_text(text)
+        return jaxcoal.read(path)
+
+
+def cases(share: float) -> dict[str, Callable[[], Gradient]]:
+    """By likelihood. The SMC's variants take the steps of the SMC'."""
+    one, two = of_one_population, of_two_populations
 
     def local_trees() -> Any:
         sequence = simulate(SIM100, 2e7 * share, 1, individuals=10)
         return jaxcoal.read(sequence.simplify(), kind="local-trees")
 
+    def two_tree_sequences() -> Any:
+        demography = Split.draw("clean", 1).demography()
+        sequence = msprime.sim_ancestry(
+            dict.fromkeys(NAMES, 4),
+            demography=demography,
+            sequence_length=2e7 * share,
+            recombination_rate=SIM100.recombination_rate,
+            random_seed=1,
+        )
+        return jaxcoal.read(sequence, population=",".join(NAMES))
+
+    def two_genomes() -> Any:
+        return TwoPopulationGenomes.of(genomes(2, 3_000 * share), np.repeat(NAMES, 2).tolist())
+
     return {
-        "kingman": (lambda: jaxcoal.simulate.genealogies(jaxcoal.Constant(1e4), 10_000), {}),
-        "marginal": (local_trees, {}),
-        "smc_prime": (local_trees, {"recombination_rate": RATES["recombination_rate"]}),
-        "spectrum": (lambda: spectrum_of(genomes(100, 1)), {"mutation_rate": MUTATION_RATE}),
-        "hmm": (lambda: genomes(1, 3_000 * share), RATES),
-        "dical": (lambda: genomes(5, 4 * share), RATES),
+        "kingman": lambda: one("kingman", jaxcoal.simulate.genealogies(CONSTANT, 10_000)),
+        "marginal": lambda: one("marginal", local_trees()),
+        "smc_prime": lambda: one(
+            "smc_prime", local_trees(), recombination_rate=SIM100.recombination_rate
+        ),
+        "spectrum": lambda: one(
+            "spectrum", spectrum_of(genomes(100, 1)), mutation_rate=MUTATION_RATE
+        ),
+        "hmm": lambda: one("hmm", genomes(1, 3_000 * share), **RATES),
+        "dical": lambda: one("dical", genomes(5, 4 * share), **RATES),
+        "cross_hmm": lambda: two("cross_hmm", two_genomes(), **RATES),
+        "pair_times": lambda: two("pair_times", two_tree_sequences()),
+        "tajima": lambda: of_haplotypes(35),
+        "substitution": lambda: of_an_alignment(200, 3_000),
     }
-
-
-def gradient_steps(name: str, data: Any, rates: dict[str, float]) -> int:
-    likelihood = find_likelihood(data, name)[1].prepare(data, None)
-    arrays, rest = eqx.partition(likelihood, eqx.is_array)
-
-    def value(sizes: Any, arrays: Any) -> Any:
-        return eqx.combine(arrays, rest)(jaxcoal.PiecewiseConstant(SIM100.times, sizes), **rates)
-
-    return count(jax.grad(value), np.asarray(SIM100.sizes, dtype=float), arrays)
 
 
 def main() -> None:
@@ -105,13 +182,13 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="a tenth of the sequence")
     given = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
-    for name, (make, rates) in cases(0.1 if given.quick else 1).items():
+    for name, make in cases(0.1 if given.quick else 1).items():
         if name in (given.cases or [name]):
-            data = make()
-            own = gradient_steps(name, data, rates)
+            data, steps = make()
+            own = steps()
             with as_on_an_accelerator():
-                wide = gradient_steps(name, data, rates)
-            print(f"{name}, {data.describe()}: {wide:,} steps; on this device {own:,}", flush=True)
+                wide = steps()
+            print(f"{name}, {data}: {wide:,} steps; on this device {own:,}", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,11 +1,10 @@
 """Speed on haplotypes: effective samples against BEAST, and the time to converge on large data.
 
 Run as `python -m benchmarks.tajima_speed [--quick] [--shared DIR] [PART ...]`. BEAST 1 is timed in
-the same run if $BEAST_CLASSPATH names its jars; otherwise its recorded figure stands in.
+the same run if it is installed (see `benchmarks.beast`); otherwise its recorded figure stands in.
 """
 
 import argparse
-import os
 import re
 import resource
 import tempfile
@@ -16,11 +15,13 @@ from typing import Any
 import numpy as np
 
 import jaxcoal
+from benchmarks.beast import class_path
 from benchmarks.trees import run
 from jaxcoal import simulate
 from jaxcoal.data.haplotypes import Haplotypes
 from jaxcoal.inference.mcmc.diagnostics import ess_and_rhat
 from jaxcoal.results import Fit
+from jaxcoal.runtime.process import tune_process
 
 RATE, LENGTH = 1.3e-8, 15_449
 RECORDED_BEAST_RATE = 10.0  # least ESS of log N per CPU second; none is recorded for the root
@@ -36,13 +37,13 @@ def effective_sizes(log_size: np.ndarray, root: np.ndarray) -> np.ndarray:
     return np.array([ess_and_rhat(log_size)[0].min(), ess_and_rhat(root[..., None])[0][0]])
 
 
-def beast_rates(xml: Path, class_path: str, quick: bool) -> np.ndarray:
+def beast_rates(xml: Path, jars: str, quick: bool) -> np.ndarray:
     text = xml.read_text()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         short = re.sub(r'chainLength="\d+"', 'chainLength="60000"', text)
         (folder / "run.xml").write_text(short if quick else text)
-        command = ["java", "-cp", class_path, "dr.app.beast.BeastMain", "-seed", "1", "run.xml"]
+        command = ["java", "-cp", jars, "dr.app.beast.BeastMain", "-seed", "1", "run.xml"]
         _, cpu, _ = run(command, folder)
         (log,) = folder.glob("*.log")
         rows = [line.split() for line in log.read_text().splitlines() if line[:1].isdigit()]
@@ -58,12 +59,12 @@ def timed_fit(data: Haplotypes, **options: Any) -> tuple[Fit, float]:
 
 
 def ess(shared: Path, quick: bool) -> None:
-    class_path = os.environ.get("BEAST_CLASSPATH")
+    jars = class_path()
     xml = shared / "reference/beast/yri35_skygrid.xml"
-    theirs = beast_rates(xml, class_path, quick) if class_path else np.full(2, RECORDED_BEAST_RATE)
-    source = "timed now" if class_path else "recorded for log N, and assumed for the root"
+    theirs = beast_rates(xml, jars, quick) if jars else np.full(2, RECORDED_BEAST_RATE)
+    source = "timed now" if jars else "recorded for log N, and assumed for the root"
     print(f"35 Yoruba, ESS per CPU s of log N and of the root: BEAST {theirs.round(1)} ({source})")
-    print("  target: 10 times that, aiming for 100; warm-up is counted, compilation is not")
+    print("  target: 40 times that; warm-up is counted, compilation is not")
     data, skygrid = yoruba(shared, 35), {"prior": "skygrid", "grid": np.arange(50) * 200_000 / 49}
     for label, options in {"BEAST's prior and grid": skygrid, "the default model": {}}.items():
         options = options | {"mutation_rate": RATE}
@@ -111,6 +112,7 @@ def main() -> None:
     parser.add_argument("--shared", type=Path, default=Path("../shared"))
     parser.add_argument("--quick", action="store_true", help="too few draws to converge")
     arguments = parser.parse_args()
+    tune_process()
     for part in arguments.parts or PARTS:
         PARTS[part](arguments.shared.resolve(), arguments.quick)
 

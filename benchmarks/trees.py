@@ -1,7 +1,7 @@
 """Speed on dated trees: effective samples against BEAST, the whole command, and a huge tree.
 
 Run as `python -m benchmarks.trees [--shared DIR] [ess] [command]`. BEAST 1 is timed in the same
-run if $BEAST_CLASSPATH names its jars; otherwise its recorded figures stand in.
+run if it is installed (see `benchmarks.beast`); otherwise its recorded figures stand in.
 """
 
 import argparse
@@ -15,7 +15,9 @@ from pathlib import Path
 import numpy as np
 
 import jaxcoal
+from benchmarks.beast import class_path
 from jaxcoal.inference.mcmc.diagnostics import ess_and_rhat
+from jaxcoal.runtime.process import tune_process
 
 # File, the skygrid's cutoff, BEAST's recorded ESS per CPU second, and the ratio to reach.
 JOBS = [("hcv", 390, 15, 100), ("ny_flu", 680, 245, 10)]
@@ -32,9 +34,9 @@ def run(command: list[str], folder: Path) -> tuple[float, float, float]:
     return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 2**20
 
 
-def beast_rate(xml: Path, class_path: str) -> float:
+def beast_rate(xml: Path, jars: str) -> float:
     with tempfile.TemporaryDirectory() as name:
-        command = ["java", "-cp", class_path, "dr.app.beast.BeastMain", "-seed", "1", str(xml)]
+        command = ["java", "-cp", jars, "dr.app.beast.BeastMain", "-seed", "1", str(xml)]
         _, cpu, _ = run(command, Path(name))
         (log,) = Path(name).glob("*.log")
         rows = [line.split() for line in log.read_text().splitlines() if line[:1].isdigit()]
@@ -54,12 +56,12 @@ def our_rate(data: jaxcoal.data.Data, seeds: int = 7, **options: object) -> floa
 
 
 def ess(shared: Path) -> None:
-    class_path = os.environ.get("BEAST_CLASSPATH")
+    jars = class_path()
     for name, cutoff, recorded, target in JOBS:
         data = jaxcoal.read(shared / f"data/trees/{name}.nwk")
         xml = shared / f"reference/beast/{name}_skygrid.xml"
-        theirs = beast_rate(xml, class_path) if class_path else recorded
-        source = "timed now" if class_path else "recorded"
+        theirs = beast_rate(xml, jars) if jars else recorded
+        source = "timed now" if jars else "recorded"
         print(f"{name}: BEAST {theirs:.0f} ESS per CPU s ({source}); target {target} times that")
         skygrid = {"prior": "skygrid", "grid": np.arange(100) * cutoff / 99}
         for label, options in {
@@ -109,6 +111,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--shared", type=Path, default=Path("../shared"))
     arguments = parser.parse_args()
+    tune_process()
     for name in arguments.parts or parts:
         parts[name](arguments.shared.resolve())
 
