@@ -98,11 +98,13 @@ class Bench:
         command.run()
         return command.seconds
 
-    def batch(self, count: int, workers: int, options: Sequence[str]) -> Command:
-        """On as many cores as workers."""
+    def batch(
+        self, count: int, workers: int, options: Sequence[str], drawn: bool = False
+    ) -> Command:
+        """On as many cores as workers. If `drawn`, it writes plots and reports in any case."""
         manifest = self.folder / f"trees{count}.txt"
         manifest.write_text("".join(f"{path}\n" for path in self.trees(count)))
-        reports = [] if self.arguments.reports else ["--no-reports"]
+        reports = [] if drawn or self.arguments.reports else ["--no-reports"]
         words = ["batch", manifest, "--workers", workers, *reports, *options]
         return Command(words, next(self.outs), workers)
 
@@ -122,12 +124,11 @@ def conclude(batch: Command, label: str) -> None:
 
 def speed(bench: Bench) -> None:
     count, cores = bench.arguments.trees, bench.arguments.cores
-    drawn = "Both sides write" if bench.arguments.reports else "Only separate commands write"
-    print(f"Time per tree on {cores} core(s). {drawn} the plot and report.")
+    print(f"Time per tree on {cores} core(s). Both sides write the plot and report.")
     trees, apart = itertools.cycle(bench.trees(count)), []
     bench.separate(next(trees), cores)
-    bench.batch(cores, cores, bench.options).run()
-    batch, unfinished = bench.batch(count, cores, bench.options), True
+    bench.batch(cores, cores, bench.options, drawn=True).run()
+    batch, unfinished = bench.batch(count, cores, bench.options, drawn=True), True
     while unfinished or len(apart) < bench.arguments.separate:
         unfinished = batch.run(TURN_SECONDS)
         apart.append(bench.separate(next(trees), cores))
@@ -179,7 +180,9 @@ def main() -> None:
     parser.add_argument("--separate", type=int, default=10, help="least separate commands to time")
     parser.add_argument("--cores", type=int, default=1, help="for both sides of speed")
     parser.add_argument("--method", help="default: as `jaxcoal fit` chooses; for memory, map")
-    parser.add_argument("--reports", action="store_true", help="the batch writes them too")
+    parser.add_argument(
+        "--reports", action="store_true", help="write them for memory and workers too"
+    )
     arguments = parser.parse_args()
     arguments.trees = arguments.trees or TARGET_TREES // (10 if arguments.quick else 1)
     arguments.memory_trees = arguments.memory_trees or 10_000 // (10 if arguments.quick else 1)
