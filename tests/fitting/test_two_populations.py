@@ -1,6 +1,7 @@
 """Whole fits of two populations."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
@@ -94,6 +95,15 @@ def test_the_priors_differ_in_their_migration(name, rates):
     assert min(distinct, 5) == rates
     young, old = (history.size_at(history.ancestor_time * x) for x in (0.999, 1.0))
     assert young[0] != young[1] and old[0] == old[1] != young[0]
+
+
+def test_a_split_may_fall_on_the_edge_of_a_cell(monkeypatch):
+    frame = decide(jaxcoal.read(split(), population=NAMES), Choices()).problem.frame
+    edge = jnp.asarray(frame.times[5])
+    monkeypatch.setattr("jaxcoal.models.priors.populations._time_apart", lambda frame: edge)
+    history = handlers.seed(PRIORS["split"](), rng_seed=1)(frame)
+    assert np.all(np.diff(history.times) > 0)
+    assert history.ancestor_time == pytest.approx(frame.times[5], rel=1e-12)
 
 
 @pytest.mark.parametrize(("rate", "warns"), [(2e-5, False), (2.2e-4, True)])

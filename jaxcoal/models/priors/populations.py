@@ -56,6 +56,9 @@ class Split(Prior):
 
     def __call__(self, frame: Frame) -> TwoPopulations:  # type: ignore[override]
         ancestor_time, rates = self._separation(_time_apart(frame))
+        # A cut exactly at a cell's edge would leave an epoch of no length.
+        on_an_edge = jnp.any(frame.times == ancestor_time)
+        ancestor_time *= 1 + 4 * jnp.finfo(ancestor_time.dtype).eps * on_an_edge
         times = jnp.sort(jnp.append(frame.times, ancestor_time))
         cell = jnp.searchsorted(frame.times, times, side="right", method="compare_all") - 1
         ancestor, departures = self._log_sizes(frame, cell)
