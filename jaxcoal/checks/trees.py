@@ -1,5 +1,7 @@
 """Checks of dated trees: events closer, or tips further out, than the coalescent allows."""
 
+from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -24,13 +26,29 @@ _BURST_CHANCE, _BURST_SPEED = 1e-3, 100
 _WAITS_FOR_SIZE = 10
 # With constant N, one tip of ten hangs this much higher than the others' root in 0.2% of trees.
 _OUTGROUP_FACTOR, _LEAST_TIPS = 10, 10
+# So many tell the shares well enough. Checking a million would cost far more than fitting them.
+_MOST_LOCI = 10_000
 
 
 def examine(data: Genealogies) -> Examination:
     """Check the times, and the clock if the tree shows what it was dated from."""
+    if len(data.tips) > _MOST_LOCI:
+        note = f"Of the {len(data.tips):,} trees, {_MOST_LOCI:,} were checked, chosen at random."
+        return Examination.of([Examination(notes=(note,)), _examine_times(_some_loci(data))])
     tree = data.mutation_tree
     clock = [examine_clock(tree, data)] if tree is not None and tree.counted else []
     return Examination.of([_examine_times(data), *clock])
+
+
+def _some_loci(data: Genealogies) -> Genealogies:
+    kept = np.random.default_rng(0).permutation(len(data.tips)) < _MOST_LOCI
+    return replace(
+        data,
+        tips=data.tips[kept],
+        sample_times=data.sample_times[np.repeat(kept, data.tips)],
+        coalescent_times=data.coalescent_times[np.repeat(kept, data.tips - 1)],
+        trees=tuple(compress(data.trees, kept)),
+    )
 
 
 def _examine_times(data: Genealogies) -> Examination:

@@ -102,3 +102,12 @@ def test_of_the_real_trees_only_treetimes_polytomies_draw_a_warning(shared):
     found["posterior"] = found.pop("hcv_beast2_posterior.trees").members[0]
     warned = [name for name, data in found.items() if examine(data).warnings]
     assert warned == ["treetime_timetree.nexus"]
+
+
+def test_ties_among_very_many_loci_are_found_from_a_sample_of_them():
+    times = np.cumsum(np.random.default_rng(1).exponential(size=(30_000, 4)), axis=1)
+    times[20_000:, 1:3] = times[20_000:, :1]
+    found = examine(Genealogies.from_times(times))
+    assert says(found.notes, "30,000 trees, 10,000 were checked") and says(found.warnings, "tied")
+    # A third of the loci have two ties in four: 1/6, with a standard error of 0.002.
+    assert found.facts["tied_coalescence_share"] == pytest.approx(1 / 6, abs=0.008)
