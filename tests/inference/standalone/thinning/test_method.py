@@ -33,11 +33,11 @@ def test_it_warns_only_when_the_bound_is_too_low(tree):
     assert presses(bound=0.005) and not presses()
 
 
-def test_it_warns_that_a_brownian_prior_lags_only_where_n_changes_much(tree):
-    def warns(data):
-        return any("lags" in each for each in jaxcoal.fit(data, **BRIEF).run["warnings"])
+def test_it_warns_that_a_brownian_prior_lags_even_if_the_curve_is_flat(tree):
+    def warns(**options):
+        return any("lags" in x for x in jaxcoal.fit(tree, **BRIEF, **options).run["warnings"])
 
-    assert warns(simulate.genealogies(jaxcoal.Exponential(1e4, 1.0), 30)) and not warns(tree)
+    assert warns() and not warns(prior="ibm", precision=0.25)
 
 
 def test_a_saved_fit_is_the_same_function_of_time(tree, tmp_path):
