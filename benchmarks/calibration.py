@@ -153,6 +153,7 @@ CASES = {
     "smc": Case("smc", partial(local_trees, model="smc"), (*SAMPLERS, "surrogate"), RATE),
     "tajima": Case("tajima", haplotypes, ("tajima",), {"mutation_rate": 1e-7}),
     "hmm": Case("hmm", genome, ("surrogate",), PLAIN),
+    "long_hmm": Case("hmm", partial(genome, length=5e7), ("surrogate",), PLAIN),
     "haplotypes_and_tree": Case(None, partial(joint, nuclear=tree), ("tajima",), {}),
     "haplotypes_and_genome": Case(None, partial(joint, nuclear=genome, **PLAIN), ("tajima",), {}),
     "alignment": Case("substitution", alignment, ("gibbs",), STRICT),

@@ -38,6 +38,7 @@ class Plan:
         time_unit, size_unit: set where they are not the data's, as in mutation-scaled fits.
         details: further JSON values for run.json.
         unseen: the time before which the sample has too few mergers to show N.
+        surrogate_warnings: those that hold only if a surrogate stands in for the likelihood.
     """
 
     grid: Grid
@@ -60,6 +61,7 @@ class Plan:
     warnings: tuple[str, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
     unseen: float = 0.0
+    surrogate_warnings: tuple[str, ...] = ()
 
     @property
     def rate_names(self) -> set[str]:

@@ -13,14 +13,13 @@ from jaxcoal.demography import Demography, PiecewiseConstant, TwoPopulations
 from jaxcoal.errors import InputError
 from jaxcoal.inference.approximate.importance import FEWEST_CHECKS, Check
 from jaxcoal.inference.estimate import Estimate
-from jaxcoal.inference.needs import (
-    surrogate_of,
-)
+from jaxcoal.inference.needs import surrogate_of
 from jaxcoal.inference.posterior.modes import Surface, best_of, on_device
 from jaxcoal.inference.posterior.target import Target, log_sizes
 from jaxcoal.inference.problem import Problem
 from jaxcoal.likelihoods import Likelihood
 from jaxcoal.likelihoods.base import Rates
+from jaxcoal.models.datasets import labelled
 from jaxcoal.models.rates import RATES
 from jaxcoal.runtime.checkpoint import remembered
 from jaxcoal.runtime.compilation import ahead, compiled
@@ -43,6 +42,7 @@ class Settled(NamedTuple):
     position: np.ndarray
     rounds: int
     checks: int
+    warnings: tuple[str, ...]
 
     def correct(self, estimate: Estimate, exact: Target, settings: Settings) -> Estimate:
         """Check draws that were made with the surrogates, and resample them if need be."""
@@ -60,6 +60,7 @@ class Settled(NamedTuple):
             return float(density(targets[0], position)) - float(density(targets[1], position))
 
         estimate.details |= {"rounds": self.rounds, "checks": self.checks}
+        estimate.warnings += self.warnings
         return Check(estimate, log_ratio, self.checks, settings)
 
 
@@ -134,7 +135,8 @@ def settle(
         else:
             position, stretch = (origin + position) / 2, 1
         points = jax.device_get(find(position, list(uses), edges, fixed))
-    return Settled(built, position, rounds, checks)
+    warnings = (labelled(n, x) for n in uses for x in problem.datasets[n].plan.surrogate_warnings)
+    return Settled(built, position, rounds, checks, tuple(warnings))
 
 
 def _log_density(target: Target, position: Array) -> Array:

@@ -20,6 +20,13 @@ CELLS, STATES, MOST_STATES = 58, 32, 1024
 _COARSE_PATTERN = "6+8*2+7"
 _NEIGHBOURS = 8
 _FEW_HETS = 1_000
+# The surrogate's curvature comes from blocks of 64 hets. With few blocks it can fall away where the
+# likelihood does not, and weighing its own draws cannot show that. It was seen at up to 5,000 hets.
+_FEW_FOR_A_SURROGATE = 10_000
+_CUT_OFF = (
+    "With only {:,} heterozygous sites, the surrogate can rule out histories that the data allow, "
+    "so the band may be too narrow or misplaced. Confirm it with --method nuts, which is slower."
+)
 
 
 class Depth(NamedTuple):
@@ -73,6 +80,7 @@ def genome_plan(
     known, free = {"mutation_rate": mutation}, {"recombination_rate": 0.8 * mutation}
     if recombination_rate is not None:
         known, free = known | {"recombination_rate": recombination_rate}, {}
+    hets = count_hets(tracks)
     plan = Plan(
         grid=depth.grid(CELLS, mutation),
         coarse_grid=atoms if pattern else merged,
@@ -85,7 +93,8 @@ def genome_plan(
         known_rates=known,
         free_rates=free,
         warnings=_warnings(tracks, data.bin_size),
-        details={"heterozygosity": 2 * depth.mean, "heterozygous_sites": count_hets(tracks)},
+        details={"heterozygosity": 2 * depth.mean, "heterozygous_sites": hets},
+        surrogate_warnings=(_CUT_OFF.format(hets),) if hets < _FEW_FOR_A_SURROGATE else (),
     )
     return plan if mutation_rate else mutation_scaled(plan, data.ploidy)
 
