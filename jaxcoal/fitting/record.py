@@ -21,6 +21,13 @@ from jaxcoal.results.quantities import Record, root_dates, scalars
 from jaxcoal.results.wording import HEADLINE_PARAMETERS
 from jaxcoal.runtime.settings import Settings
 
+# Given whatever the curve: the band is worst where the prior has flattened it and nothing shows.
+_LAGGING = (
+    "A Brownian prior lags behind sustained change, and can flatten it away. After a simulated "
+    "crash its 95% band held the truth at 87% of times. Compare the default fit, whose prior has "
+    "a trend."
+)
+
 
 def assemble(
     data: Data,
@@ -34,6 +41,8 @@ def assemble(
     problem, plan = decision.problem, decision.problem.plan
     prior, labels = problem.prior, problem.findings.labels
     notes, warnings = prior.remarks()
+    if estimate.record.get("prior", prior.name) == "brownian" and plan.prior == "trend":
+        warnings.append(_LAGGING)
     of_data = standing([*data.warnings, *examination.warnings], problem)
     notes = [*standing([*data.notes, *examination.notes], problem), *plan.notes, *notes]
     blame = [] if estimate.converged else suspects(of_data)

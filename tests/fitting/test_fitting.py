@@ -92,7 +92,7 @@ def test_each_prior_converges_and_finds_growth(prior):
     times = np.linspace(0.02, 0.7, 30)
     log_size = np.log(fit.size(times))
     assert fit.run["converged"]
-    assert not fit.run["warnings"]
+    assert ["lags" in each for each in fit.run["warnings"]] == [True] * (prior == "brownian")
     assert np.abs((log_size.mean(axis=0) - truth.log_size(times)) / log_size.std(axis=0)).max() < 4
 
 

@@ -38,12 +38,6 @@ _DRAWS_PER_BLOCK = 25
 _MANY_POINTS = 50_000
 # The estimate presses against the bound where the median of 1 / N passes this share of it.
 _PRESSING = 0.7
-# Always given: the band is worst where the prior has flattened the curve, so that nothing shows.
-_LAGGING = (
-    "A Brownian prior lags behind sustained change, and can flatten it away. After a simulated "
-    "crash its 95% band held the truth at 87% of times. Compare the default fit, whose prior has "
-    "a trend."
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,8 +102,6 @@ class Thinning(Method):
                 f"fall far below {1 / guess:.3g} (--bound {guess:.3g})."
             )
         estimate.warnings += _pressing(estimate)
-        if prior.name == "brownian":
-            estimate.warnings.append(_LAGGING)
         return estimate
 
 
